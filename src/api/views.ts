@@ -1,5 +1,7 @@
 /** What operations answer. `--json` prints these as they are, so fields may be added but never renamed. */
 
+import type { ConditionView } from "./condition.ts";
+
 export type InstanceStatus =
   | "provisioning"
   | "starting"
@@ -29,7 +31,7 @@ export interface NamedPortView extends PortView, NamedUrls {
   is_taken?: true;
 }
 
-export interface InstanceView extends NamedUrls {
+export interface InstanceView extends NamedUrls, ConditionView {
   name: string;
   project: string;
   status: InstanceStatus;
@@ -38,6 +40,8 @@ export interface InstanceView extends NamedUrls {
   skipped_ports: number[];
   branch: string | null;
   worktree_path: string;
+  machine: "local";
+  workspace: "bind";
   container_id: string | null;
   primary_url: string | null;
   loopback_url: string | null;

@@ -1,4 +1,5 @@
 import type { AssignView, InstanceView, LookupView, NamedPortView, ServiceView } from "../api/views.ts";
+import { showCondition, showHealth } from "./show-condition.ts";
 import { columns, lines, paragraphs, type Style, table } from "./text.ts";
 
 function showStatus(status: string, style: Style): string {
@@ -13,10 +14,6 @@ function place({ branch, worktree_path }: InstanceView): string {
 
 function checkedOut({ skipped_ports }: InstanceView): string {
   return skipped_ports.length > 0 ? `checked out without ${skipped_ports.join(", ")}` : "checked out";
-}
-
-function showNotice({ name, notice }: InstanceView, style: Style): string | null {
-  return notice && `${style.yellow(`${name}:`)} ${notice}`;
 }
 
 export function showPorts(ports: NamedPortView[], style: Style, indent = ""): string {
@@ -34,7 +31,7 @@ export function showPorts(ports: NamedPortView[], style: Style, indent = ""): st
 }
 
 export function showInstance(instance: InstanceView, style: Style): string {
-  const state = `${showStatus(instance.status, style)}${instance.checked_out ? ` and ${checkedOut(instance)}` : ""}`;
+  const state = `${showStatus(instance.status, style)}${showHealth(instance, style)}${instance.checked_out ? ` and ${checkedOut(instance)}` : ""}`;
   const up = instance.status !== "stopped";
   return lines(
     `${style.bold(instance.name)} is ${state} on ${place(instance)}`,
@@ -43,7 +40,7 @@ export function showInstance(instance: InstanceView, style: Style): string {
     up && instance.primary_url && `  ${style.cyan(instance.primary_url)}`,
     up && instance.loopback_url && `  ${style.cyan(instance.loopback_url)}`,
     up && showPorts(instance.ports, style, "  "),
-    showNotice(instance, style),
+    showCondition(instance, style),
   );
 }
 
@@ -58,14 +55,14 @@ export function showList(instances: InstanceView[], style: Style): string {
   const rows = instances.map((instance) => [
     style.bold(instance.name),
     instance.project,
-    `${showStatus(instance.status, style)}${instance.checked_out ? `, ${checkedOut(instance)}` : ""}`,
+    `${showStatus(instance.status, style)}${showHealth(instance, style)}${instance.checked_out ? `, ${checkedOut(instance)}` : ""}`,
     instance.branch ?? "-",
     instance.named_url ?? instance.primary_url ?? "-",
     instance.worktree_path,
   ]);
   return paragraphs(
     table(style, ["NAME", "PROJECT", "STATUS", "BRANCH", "URL", "WORKTREE"], rows),
-    lines(...instances.map((instance) => showNotice(instance, style))),
+    lines(...instances.map((instance) => showCondition(instance, style))),
   );
 }
 
@@ -77,7 +74,7 @@ export function showAssign(view: AssignView, style: Style, explain = false): str
   ]);
   return paragraphs(
     rows.length > 0 && table(style, ["SERVICE", "ACTION", "REASON"], rows),
-    explain ? lines("Nothing was changed.", showNotice(view, style)) : showInstance(view, style),
+    explain ? lines("Nothing was changed.", showCondition(view, style)) : showInstance(view, style),
   );
 }
 

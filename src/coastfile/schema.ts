@@ -98,6 +98,7 @@ export const coastfileSchema = z.object({
     autostart: z.boolean(),
     ...autoRunSchema.shape,
     primary_port: text.optional(),
+    rewrite_urls: z.boolean().optional(),
     /** Seconds. */
     ready_timeout: z.number().positive(),
     /** Seconds. Absent: instances never sleep. */

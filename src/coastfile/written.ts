@@ -68,6 +68,9 @@ const coast = section({
   auto_run: flag.describe("With true, a worktree that another tool adds gets an instance."),
   max_instances: instanceCount.describe("auto_run starts no instance once the project has this many."),
   primary_port: text("web").describe("The name of the port behind the instance's URL."),
+  rewrite_urls: flag.describe(
+    "With true, localhost URLs that services are given lead to their own instance.",
+  ),
   ready_timeout: duration.describe("How long the services may take to become ready."),
   idle_timeout: duration.describe("An instance that is unused for this long sleeps, until it is used again."),
   profiles: list(text("search")).describe("The compose profiles to turn on."),

@@ -88,6 +88,7 @@ export async function openService(input: Pick<Site, "home" | "packageRoot" | "lo
     sightings,
     phases,
     sidecars: new Map(),
+    conditions: new Map(),
     usage: new Usage(),
     incidents: new Incidents(),
     worktrees: new WorktreeWatcher(site.log),

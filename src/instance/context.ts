@@ -1,3 +1,4 @@
+import type { ConditionView } from "../api/condition.ts";
 import type { InstanceStatus } from "../api/views.ts";
 import type { SidecarLink } from "../beam/sidecar-link.ts";
 import type { Identity } from "../build/project-model.ts";
@@ -44,6 +45,7 @@ export interface Coast extends Site {
   phases: Map<string, InstanceStatus>;
   /** The running Erlang sidecars, by container and node. */
   sidecars: Map<string, Promise<SidecarLink>>;
+  conditions: Map<string, ConditionView>;
   usage: Usage;
   incidents: Incidents;
   worktrees: WorktreeWatcher;

@@ -11,6 +11,7 @@ import { realPathOfNew } from "../support/files.ts";
 import { unique } from "../support/records.ts";
 import { worktreeAround } from "../worktree/list.ts";
 import { locateWorktree, worktreeAt } from "../worktree/locate.ts";
+import { conditionOf, examine } from "./condition.ts";
 import { type Coast, current, type Instance, instanceOf } from "./context.ts";
 import { instanceKey } from "./named.ts";
 import { instancesOf, requireProject } from "./select-instance.ts";
@@ -59,6 +60,9 @@ export function instanceView(coast: Coast, record: Pick<InstanceRecord, "id" | "
     skipped_ports: checkout?.skip ?? [],
     branch: worktreeAt(worktree.path)?.branch ?? null,
     worktree_path: worktree.path,
+    machine: "local",
+    workspace: "bind",
+    ...conditionOf(coast, instance),
     container_id: coast.sightings.get(instance.id)?.containerId ?? null,
     primary_url: (hasPort && primaryUrl(build.coastfile, instance)) || null,
     loopback_url: hasPort ? `http://127.0.0.1:${port}` : null,
@@ -88,9 +92,9 @@ export async function instanceViews(
   records: InstanceRecord[],
   call: Call,
 ): Promise<InstanceView[]> {
-  const views = records.map((record) => instanceView(coast, record));
-  await requireEngines(coast, records, call);
-  return views;
+  await Promise.all([requireEngines(coast, records, call), examine(coast, records)]);
+  const remaining = coast.state.now.instances.filter(({ id }) => records.some((record) => record.id === id));
+  return remaining.map((record) => instanceView(coast, record));
 }
 
 export async function lookup(coast: Coast, projectName: string | undefined, call: Call): Promise<LookupView> {

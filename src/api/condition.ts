@@ -1,0 +1,20 @@
+/** `service` is null for what concerns the whole instance. */
+export interface Problem {
+  service: string | null;
+  reason: string;
+  hint: string;
+}
+
+/** Something in the worktree that the instance does not run yet, and what `up` would do about it. */
+export interface Drift {
+  service: string | null;
+  reason: string;
+  action: "restart" | "rebuild" | "start" | "remove";
+}
+
+export interface ConditionView {
+  /** `failed`: coast cannot say which code runs. Null while the instance does not run. */
+  health: "ok" | "degraded" | "failed" | null;
+  problems: Problem[];
+  drift: Drift[];
+}
