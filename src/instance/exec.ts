@@ -5,23 +5,22 @@ import { WORKSPACE } from "../compose/mounts.ts";
 import { runScript, SCRIPTS, startExec } from "../docker/exec.ts";
 import type { Call, Caller, Env, TerminalSize } from "../support/call.ts";
 import { randomId } from "../support/digest.ts";
-import { CoastError, messageOf } from "../support/errors.ts";
+import { CoastError } from "../support/errors.ts";
 import { pathWithin, realPathOfNew, statIfPresent } from "../support/files.ts";
 import { entryOf, filterRecord } from "../support/records.ts";
 import { NEVER_ABORTED, waitFor } from "../support/waiting.ts";
-import { identityConfig } from "../worktree/identity.ts";
 import { worktreeAround } from "../worktree/list.ts";
 import type { Child } from "./attach.ts";
 import { portVariable } from "./bare/services.ts";
 import { HOST_USER } from "./container.ts";
 import type { Coast, Instance } from "./context.ts";
 import { type Deployment, readDeployment } from "./deployment.ts";
+import { gitVariables } from "./git-inside.ts";
 import type { Reached } from "./reach.ts";
 import { requireService, serviceContainers } from "./service-containers.ts";
 import { homeOf, workspaceVariables } from "./variables.ts";
 
 const TERMINAL_VARIABLES = ["TERM", "COLORTERM", "NO_COLOR", "FORCE_COLOR", "CI"];
-const GIT_IDENTITY_VARIABLE = /^(EMAIL|GIT_(AUTHOR|COMMITTER)_(NAME|EMAIL))$/;
 
 export interface ExecRequest {
   command: string[];
@@ -53,17 +52,6 @@ function workingFolder({ name, project, build, worktree }: Instance, { caller, p
     return posix.join(WORKSPACE, below);
   progress.warn(`The worktree of ${name} has no folder ${below}, so the command runs in ${WORKSPACE}.`);
   return WORKSPACE;
-}
-
-async function gitVariables({ worktree }: Instance, { caller, progress }: Call): Promise<Env> {
-  const identity = await identityConfig(worktree.path, caller.env).catch((error) => {
-    progress.warn(`Git in the instance does not get your name: ${messageOf(error)}`);
-    return "";
-  });
-  return {
-    ...filterRecord(caller.env, (_, name) => GIT_IDENTITY_VARIABLE.test(name)),
-    COAST_GIT_IDENTITY: identity,
-  };
 }
 
 async function startInInstance(

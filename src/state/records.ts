@@ -74,6 +74,8 @@ const instanceSchema = z.object({
   ports: z.array(portSchema),
   /** By port name. An entry stays for the instance's life, even while no worktree of it has that port. */
   dynamicPorts: z.record(z.string(), z.int()),
+  /** Where its browser proxy listens, for the rest of its life. */
+  proxyPort: z.int().optional(),
   wanted: z.enum(["running", "idle", "stopped"]),
   /** Set while it is stopped only for lack of use: what it was, and the services that ran. */
   sleep: z
