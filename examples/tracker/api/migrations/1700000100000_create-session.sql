@@ -1,0 +1,9 @@
+-- Up Migration
+CREATE TABLE session (
+  sid text PRIMARY KEY,
+  sess json NOT NULL,
+  expire timestamptz NOT NULL
+);
+
+-- Down Migration
+DROP TABLE session;
