@@ -129,7 +129,10 @@ export async function resolveTarget(request: TargetRequest, call: Call): Promise
   );
   const bare = await mapValuesAsync(bareServices, async (service, name) => ({
     ...service,
-    environment: digest([suppliedVariables(supplies), ports]),
+    environment: digest([
+      suppliedVariables(supplies),
+      ports.map(({ name, canonical, shared }) => ({ name, canonical, shared })),
+    ]),
     ...(await triggersOf(request, name, place.root)),
   }));
   const outsidePaths = pathsOutside(hostModel, place);
