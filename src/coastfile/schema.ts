@@ -90,8 +90,8 @@ export const autoRunSchema = z.object({
 export const coastfileSchema = z.object({
   coast: z.object({
     name: text,
-    /** Absent: found as Compose finds it. */
-    compose: z.array(text).min(1).optional(),
+    /** Absent: found as Compose finds it. Empty: none. */
+    compose: z.array(text).optional(),
     root: text,
     worktree_dir: z.array(text).min(1),
     default_worktree_dir: text,

@@ -55,6 +55,12 @@ export function text(example: string): z.ZodString {
     .regex(/^(?![“‘„].*[”’“]$)/, expecting('Replace the curly quotes with straight ones (").'));
 }
 
+/** Optional text, where an empty one is the same as none. */
+export function unlessBlank(schema: z.ZodString): z.ZodOptional<z.ZodPreprocess<z.ZodOptional<z.ZodString>>> {
+  const isBlank = (value: unknown): boolean => value === null || (typeof value === "string" && !value.trim());
+  return z.preprocess((value) => (isBlank(value) ? undefined : value), schema.optional()).optional();
+}
+
 /** A list, or one item without the brackets. */
 export function oneOrMore<Item>(item: z.ZodType<Item>, least = 1): z.ZodType<Item[]> {
   const fix = expecting(`Write text in quotes, or a list of ${least > 0 ? "at least one" : "them"}.`);

@@ -21,6 +21,7 @@ import {
   text,
   trigger,
   ttl,
+  unlessBlank,
   variableName,
   volumeMount,
   workspaceFolder,
@@ -60,7 +61,7 @@ const setupFile = z.object(
 
 const coast = section({
   name: text("shop").describe("The project's name."),
-  compose: oneOrMore(text("compose.yaml")).describe("The compose files, merged in order."),
+  compose: oneOrMore(text("compose.yaml"), 0).describe("The compose files, merged in order. [] means none."),
   root: text(".").describe("The folder that instances see as /workspace."),
   worktree_dir: oneOrMore(text(".worktrees")).describe("Folders that hold worktrees."),
   default_worktree_dir: text(".worktrees").describe("Where a branch with no worktree gets one."),
@@ -110,7 +111,7 @@ const task = z.preprocess(
           (command) => /\S/.test([command].flat()[0] ?? "") && !String(command).includes("\0"),
           A_COMMAND,
         ),
-      description: text("Run the tests").optional(),
+      description: unlessBlank(text("Run the tests")),
       agent: flag.optional(),
       service: text("web").optional(),
       dir: z
@@ -127,8 +128,8 @@ const task = z.preprocess(
 const volume = z.object(
   {
     strategy: oneOf(["isolated", "shared"]),
-    service: text("db").optional(),
-    mount: text("/var/lib/postgresql/data").optional(),
+    service: unlessBlank(text("db")),
+    mount: unlessBlank(text("/var/lib/postgresql/data")),
     snapshot_source: text("shop_pgdata").optional(),
   },
   NOT_A_TABLE,

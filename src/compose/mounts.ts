@@ -4,7 +4,7 @@ import { entryOf, mapValues } from "../support/records.ts";
 import { type FileSource, type Model, type Service, type Volume, volumeDonors } from "./model.ts";
 
 export const WORKSPACE = "/workspace";
-const WORKTREE = "/coast/worktree";
+export const WORKTREE = "/coast/worktree";
 const HOST = "/host";
 const INNER_SOCKET = "/var/run/docker.sock";
 /** These describe the machine that the engine runs on, which is the instance. */
@@ -32,12 +32,17 @@ export function instanceOwnPath(source: string, place: Place): string | undefine
   return isOwn ? source : undefined;
 }
 
+/** Where the instance has a real path of the host's, among the host's other folders. */
+export function inHostView(hostPath: string): string {
+  return posix.join(HOST, hostPath);
+}
+
 /** Where a real path of the host is in the instance. Those in the worktree keep their place across assigns. */
 export function instancePath(hostPath: string, place: Place): string {
   const inRoot = pathWithin(place.root, hostPath);
   if (inRoot !== undefined) return posix.join(WORKSPACE, inRoot);
   const inWorktree = pathWithin(place.worktree, hostPath);
-  return inWorktree === undefined ? posix.join(HOST, hostPath) : posix.join(WORKTREE, inWorktree);
+  return inWorktree === undefined ? inHostView(hostPath) : posix.join(WORKTREE, inWorktree);
 }
 
 export function followsWorktree(pathInInstance: string): boolean {

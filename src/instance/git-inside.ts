@@ -1,18 +1,147 @@
+import { readFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { fileList } from "../build/setup/recipe.ts";
+import { inHostView, WORKSPACE, WORKTREE } from "../compose/mounts.ts";
+import { runScript } from "../docker/exec.ts";
 import type { Call, Env } from "../support/call.ts";
+import { digest } from "../support/digest.ts";
 import { messageOf } from "../support/errors.ts";
+import { isWithin, outermost, realPathOfNew } from "../support/files.ts";
 import { filterRecord } from "../support/records.ts";
-import { identityConfig } from "../worktree/identity.ts";
-import type { Instance } from "./context.ts";
+import { configText, readGitConfig, type Setting } from "../worktree/git-config.ts";
+import { locateWorktree, type Worktree, worktreeOfGitDir } from "../worktree/locate.ts";
+import type { Coast, Instance, Runtime } from "./context.ts";
+import { COPIES, type Copy, type GitSettings, settingsInside } from "./git-settings.ts";
 
-const GIT_IDENTITY_VARIABLE = /^(EMAIL|GIT_(AUTHOR|COMMITTER)_(NAME|EMAIL))$/;
+const PASSED_VARIABLE = /^(EMAIL|GIT_(AUTHOR|COMMITTER)_(NAME|EMAIL|DATE)|GIT_LFS_SKIP_SMUDGE|HUSKY)$/;
+const IDENTITY_KEY = /^(user|author|committer)\.(name|email)$/;
+const FOLDERS = "/var/lib/coast/git";
 
-export async function gitVariables({ worktree }: Instance, { caller, progress }: Call): Promise<Env> {
-  const identity = await identityConfig(worktree.path, caller.env).catch((error) => {
-    progress.warn(`Git in the instance does not get your name: ${messageOf(error)}`);
-    return "";
-  });
+export interface GitDestination {
+  instance: Instance;
+  runtime: Runtime;
+}
+
+/** The folders that have been written, for each run of a container. `shownPaths` lives exactly that long. */
+const written = new WeakMap<Runtime["shownPaths"], Map<string, Promise<string>>>();
+
+/** Writes the files into a folder named after their content, once, and gives that folder. */
+function deliver(coast: Coast, runtime: Runtime, { user, overrides, copies }: GitSettings): Promise<string> {
+  const [userText, overridesText] = [configText(user), configText(overrides)];
+  const contents = [...copies].map(([path, { content, executable }]) => [
+    path,
+    content.toString("base64"),
+    executable,
+  ]);
+  const folder = `${FOLDERS}/${digest([userText, overridesText, contents])}`;
+  const folders = written.get(runtime.shownPaths) ?? new Map<string, Promise<string>>();
+  written.set(runtime.shownPaths, folders);
+  const write = async (): Promise<string> => {
+    const config = (text: string): Copy => ({
+      content: Buffer.from(`${text.replaceAll(COPIES, folder)}\n`),
+      executable: false,
+    });
+    const guard = readFileSync(join(coast.packageRoot, "images/bin/git-guard"));
+    const all = new Map(copies)
+      .set("git-guard", { content: guard, executable: true })
+      .set("user", config(userText))
+      .set("overrides", config(overridesText));
+    const files = [...all].map(([path, { content, executable }]) => ({
+      path: `${folder}/${path}`,
+      mode: executable ? "755" : "644",
+      content,
+    }));
+    await runScript(runtime.outer, ["write-setup-files", "/dev/stdin"], fileList(files));
+    return folder;
+  };
+  const writing =
+    folders.get(folder) ??
+    write().catch((error) => {
+      folders.delete(folder);
+      throw error;
+    });
+  folders.set(folder, writing);
+  return writing;
+}
+
+function includedFor(gitDirs: string[], file: string): Setting[] {
+  return gitDirs.map((gitDir) => ({
+    key: `includeIf.gitdir:${gitDir.replace(/[\\*?[]/g, "\\$&")}.path`,
+    value: file,
+  }));
+}
+
+/** Repositories elsewhere in the instance, such as those that tests make, get only the identity. */
+async function configVariables(coast: Coast, runtime: Runtime, worktree: Worktree, env: Env): Promise<Env> {
+  const { path, gitDir, commonDir } = worktree;
+  const found = await readGitConfig({ cwd: path, env });
+  const main = worktreeOfGitDir(commonDir, { env, near: path });
+  const shown = outermost([path, commonDir, main?.path ?? path]);
+  const settings = settingsInside(found, { worktree: path, commonDir, shown, env });
+  const identity = found.filter(({ key }) => IDENTITY_KEY.test(key));
+  if (settings.overrides.length === 0 && settings.user.every(({ key }) => IDENTITY_KEY.test(key)))
+    return { COAST_GIT_IDENTITY: configText(identity) };
+
+  const folder = await deliver(coast, runtime, settings);
+  const user = includedFor([`${WORKSPACE}/`, `${WORKTREE}/`, inHostView("/")], `${folder}/user`);
+  const overrides = includedFor(
+    [`${WORKSPACE}/.git`, `${WORKTREE}/.git`, inHostView(gitDir)],
+    `${folder}/overrides`,
+  );
   return {
-    ...filterRecord(caller.env, (_, name) => GIT_IDENTITY_VARIABLE.test(name)),
-    COAST_GIT_IDENTITY: identity,
+    // The system's configuration includes this, so it also reaches a git that is started with no variables.
+    COAST_GIT_IDENTITY: configText([...user, ...overrides, ...identity]),
+    GIT_CONFIG_COUNT: String(overrides.length),
+    ...Object.fromEntries(
+      overrides.flatMap(({ key, value }, index) => [
+        [`GIT_CONFIG_KEY_${index}`, key],
+        [`GIT_CONFIG_VALUE_${index}`, value],
+      ]),
+    ),
+  };
+}
+
+/** While `git commit -a` or `git commit FILE` runs its hooks, what it will commit is in an index of its own. */
+function indexVariable({ path, gitDir, commonDir }: Worktree, { caller }: Call): Env {
+  const named = caller.env.GIT_INDEX_FILE;
+  if (!named) return {};
+  const index = realPathOfNew(resolve(locateWorktree(caller.cwd, caller)?.path ?? caller.cwd, named));
+  // Naming the usual one would only mislead git in other repositories.
+  if (index === join(gitDir, "index")) return {};
+  const isAnothers = gitDir === commonDir && isWithin(join(commonDir, "worktrees"), index);
+  const isOwn = isWithin(gitDir, index) || (isWithin(path, index) && !isWithin(commonDir, index));
+  if (isOwn && !isAnothers) return { GIT_INDEX_FILE: inHostView(index) };
+  throw new Error(
+    `GIT_INDEX_FILE names ${index}, which is not an index of the instance's worktree, ${path}.`,
+  );
+}
+
+/** The variables that make git in the instance act as the caller's. Where that fails, they make it refuse. */
+export async function gitEnvironment(
+  coast: Coast,
+  { instance, runtime }: GitDestination,
+  call: Call,
+): Promise<Env> {
+  const { env } = call.caller;
+  try {
+    const worktree = locateWorktree(instance.worktree.path, { env });
+    if (!worktree) throw new Error(`${instance.worktree.path} is no longer a worktree.`);
+    return {
+      ...filterRecord(env, (_, name) => PASSED_VARIABLE.test(name)),
+      ...indexVariable(worktree, call),
+      ...(await configVariables(coast, runtime, worktree, env)),
+    };
+  } catch (error) {
+    call.progress.warn(`Git is switched off for this command: ${messageOf(error)}`);
+    return { GIT_DIR: "/dev/null/coast has switched git off for this command" };
+  }
+}
+
+/** The identity alone. */
+export async function gitVariables({ worktree }: Instance, { caller }: Call): Promise<Env> {
+  const found = await readGitConfig({ cwd: worktree.path, env: caller.env });
+  return {
+    ...filterRecord(caller.env, (_, name) => PASSED_VARIABLE.test(name)),
+    COAST_GIT_IDENTITY: configText(found.filter(({ key }) => IDENTITY_KEY.test(key))),
   };
 }

@@ -33,7 +33,8 @@ function refuseApk(steps: string[]): void {
   );
 }
 
-function fileList(files: Setup["files"]): string {
+/** As images/bin/write-setup-files reads them. */
+export function fileList(files: { path: string; mode?: string; content: string | Buffer }[]): string {
   return files
     .flatMap(({ path, mode = "644", content }) => [path, mode, Buffer.from(content).toString("base64")])
     .map((field) => `${field}\0`)

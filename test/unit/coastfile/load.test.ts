@@ -174,7 +174,6 @@ test.each([
   ["coast: &a\n  name: *a", "coast.name is a table"],
   [`${NAMED}<<<<<<< HEAD`, /Coastfile:3.*merge conflict/s],
   ["```yaml\ncoast: {}\n```", "Markdown fence"],
-  [`${NAMED}compose = []`, "Coastfile:3: coast.compose is an empty list"],
   [`${NAMED}root = "a\\temp"`, /Coastfile:3: coast.root.*backslash/],
   [`${NAMED}ready_timeout = "soon"`, 'Coastfile:3: coast.ready_timeout is "soon"'],
   [`${NAMED}ready_timeout = 0`, "Coastfile:3: coast.ready_timeout is 0. Write seconds"],
