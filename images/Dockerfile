@@ -3,7 +3,7 @@ FROM debian:trixie-slim
 RUN apt-get update \
  && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends \
       ca-certificates curl docker-buildx docker-cli docker-compose docker.io \
-      erlang-base git iproute2 iptables make perl procps socat tini \
+      erlang-base git git-lfs iproute2 iptables make perl procps socat tini \
  && rm -rf /var/lib/apt/lists/*
 
 # Files belong to the host's user, and housekeeping in the repository is left to the host.
@@ -13,6 +13,7 @@ RUN git config --system safe.directory '*' \
  && git config --system gc.worktreePruneExpire never \
  && git config --system maintenance.auto false \
  && git config --system include.path /run/coast/identity/gitconfig \
+ && git lfs uninstall --system --skip-repo \
  && ln -sf /opt/coast/bin/git /usr/local/bin/git \
  && mkdir -p /workspace /host /coast/worktree
 

@@ -20,6 +20,7 @@ export interface PortMapping extends Rest {
 
 export interface Build extends Rest {
   context: string;
+  dockerfile?: string;
   args?: Record<string, string | null>;
   tags?: string[];
   ssh?: string[];
@@ -30,6 +31,26 @@ export interface Build extends Rest {
 export interface FileReference extends Rest {
   source: string;
   target?: string;
+}
+
+/** An entry of `pre_start`, `post_start` or `pre_stop`, or a watch rule's `exec`. */
+export interface Hook extends Rest {
+  command?: string[] | null;
+  image?: string;
+  user?: string;
+  privileged?: boolean;
+  working_dir?: string;
+  environment?: Record<string, string | null>;
+}
+
+export interface WatchRule extends Rest {
+  path: string;
+  action: string;
+  target?: string;
+  ignore?: string[];
+  include?: string[];
+  initial_sync?: boolean;
+  exec?: Hook;
 }
 
 export interface Service extends Rest {
@@ -63,6 +84,10 @@ export interface Service extends Rest {
   profiles?: string[];
   pull_policy?: string;
   stop_grace_period?: string;
+  pre_start?: Hook[];
+  pre_stop?: Hook[];
+  develop?: { watch?: WatchRule[] };
+  provider?: { type: string };
 }
 
 export interface Volume extends Rest {

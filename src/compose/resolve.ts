@@ -7,6 +7,7 @@ import { CoastError, messageOf } from "../support/errors.ts";
 import { isWithin, readIfPresent, statIfPresent } from "../support/files.ts";
 import { type Model, parseModel } from "./model.ts";
 import { inOwnWorktree } from "./other-worktrees.ts";
+import { withoutPlugins } from "./plugins.ts";
 import { readableAgain } from "./repair.ts";
 import { withSourceValues } from "./source-values.ts";
 
@@ -99,7 +100,7 @@ async function runConfig(source: ComposeSource, flags: string[], input: string, 
     return { ...printed, stdout: JSON.stringify(parse(printed.stdout)) };
   });
   for (const warning of composeWarnings(stderr)) call.progress.warn(`Compose: ${warning}`);
-  return readableAgain(parseModel(stdout));
+  return readableAgain(withoutPlugins(parseModel(stdout), (message) => call.progress.warn(message)));
 }
 
 /** What the user's own Compose makes of the worktree's files. Undefined when it has none. */

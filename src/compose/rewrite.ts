@@ -8,6 +8,7 @@ import type { Model, Mount, Service, Volume } from "./model.ts";
 import { bindsOf, enclosingBind, followsWorktree, moveBinds } from "./mounts.ts";
 import { publishPorts } from "./ports.ts";
 import { withoutUnsupported } from "./unsupported.ts";
+import { WATCH, watchOf } from "./watch.ts";
 
 export const DEFINITION_LABEL = "coast.definition";
 
@@ -20,7 +21,8 @@ export function imageName(model: Model, name: string): string {
 export function rewriteModel(model: Model, ports: NamedPort[], move: (source: string) => string): Model {
   const services = mapValues(model.services, (service, name): Service => {
     const { build: _build, develop: _develop, profiles: _profiles, pull_policy: _policy, ...kept } = service;
-    return { ...kept, image: imageName(model, name) };
+    const watch = watchOf(model, service);
+    return { ...kept, image: imageName(model, name), ...(watch && { [WATCH]: watch }) };
   });
   return publishPorts(
     moveBinds(markExternalVolumes(withoutUnsupported({ ...model, services })), move),
@@ -51,7 +53,7 @@ function volumeForImage(model: Model, name: string, mount: Mount, fingerprint: s
   return `${slug(`${name}-${inside.below}`)}-${digest([name, mount.target, fingerprint]).slice(0, 8)}`;
 }
 
-const GENERATED_FOLDER =
+export const GENERATED_FOLDER =
   /\/(node_modules|vendor|bundle|deps|_build|build|dist|target|bin|obj|\.?venv|\.next|\.nuxt|\.?cache|__pycache__)(\/|$)/;
 
 /** The volumes that follow an image and may hold more than what a build makes. */

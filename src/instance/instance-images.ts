@@ -1,10 +1,42 @@
 import { imageName } from "../compose/rewrite.ts";
 import { type Engine, hasStatus } from "../docker/engine.ts";
-import { copyImage, storedName, tagImage } from "../docker/images.ts";
+import { copyImage, findImage, storedName, tagImage } from "../docker/images.ts";
 import type { Call } from "../support/call.ts";
 import { CoastError } from "../support/errors.ts";
+import { BUILD_TIMEOUT_MS, runDocker } from "../docker/cli.ts";
+import { unique } from "../support/records.ts";
 import type { Instance } from "./context.ts";
 import type { Deployment } from "./deployment.ts";
+
+/** A `pre_start` hook may have an image of its own. The inner engine has no logins, so the host gets it. */
+async function supplyHookImages({ engine }: Instance, inner: Engine, { model, env }: Deployment, call: Call): Promise<void> {
+  const named = Object.values(model.services).flatMap(({ pre_start = [] }) =>
+    pre_start.flatMap(({ image }) => image ?? []),
+  );
+  for (const reference of unique(named)) {
+    // A digest cannot be given to an image, so the inner engine pulls that one itself.
+    if (reference.includes("@") || (await findImage(inner, reference))) continue;
+    await call.progress.step(`Load ${reference}`, async () => {
+      if (!(await findImage(engine, reference))) {
+        await runDocker({
+          args: ["pull", "--", reference],
+          env: await engine.commandEnv(env),
+          signal: call.signal,
+          timeoutMs: BUILD_TIMEOUT_MS,
+          failure: {
+            code: "build-failed",
+            message: `Cannot pull ${reference}, the image of a pre_start hook.`,
+            hint: "Check its name, your network and your login: docker login",
+          },
+        });
+      }
+      const image = await findImage(engine, reference);
+      if (!image) throw new CoastError("build-failed", `Docker does not have ${reference}, though it was just pulled.`);
+      await copyImage(image, engine, inner, call.signal);
+      await tagImage(inner, storedName(image.fingerprint), reference);
+    });
+  }
+}
 
 /** Gives the inner engine each image that it lacks, and the names that the user knows them by. */
 export async function supplyImages(
@@ -47,4 +79,5 @@ export async function supplyImages(
     if (aliasId !== idByName.get(stored) && !/^(sha256:)?[0-9a-f]{64}$/.test(alias))
       await tagImage(inner, stored, alias);
   }
+  await supplyHookImages(instance, inner, deployment, call);
 }

@@ -21,5 +21,7 @@ export async function removeOnRequest(
       `The data of ${instance.name} in ${holders.join(", ")} is kept for the next instance of that name.`,
     );
   }
-  await call.progress.step(`Remove ${instance.name}`, () => removeInstance(coast, instance));
+  await call.progress.step(`Remove ${instance.name}`, () =>
+    removeInstance(coast, instance, (warning) => call.progress.warn(warning)),
+  );
 }

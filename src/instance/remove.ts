@@ -1,21 +1,68 @@
+import { composeProjectName } from "../build/project-model.ts";
 import { dropUnusedNetwork } from "../build/project-network.ts";
 import { removeBuiltImages } from "../build/service-images.ts";
-import { reachEngine } from "../docker/engine.ts";
+import { bindsOf } from "../compose/mounts.ts";
+import { ping, reachEngine } from "../docker/engine.ts";
 import { removeContainers, removeVolumes } from "../docker/labels.ts";
 import { byId } from "../state/records.ts";
+import { messageOf } from "../support/errors.ts";
+import { filterRecord } from "../support/records.ts";
+import { unlessInterrupted } from "../support/waiting.ts";
+import { stopBare } from "./bare/control.ts";
 import { checkIn } from "./checkout.ts";
-import { type Coast, type Instance, inPhase, updateInstance } from "./context.ts";
+import { type Coast, type Instance, inPhase, type Runtime, updateInstance } from "./context.ts";
+import { readDeployment } from "./deployment.ts";
 import { removeAnchor } from "./git-anchor.ts";
+import { serviceContainers, stopServices } from "./service-containers.ts";
 import { dropUnusedDatabases } from "./shared/release.ts";
 
+/** An engine that does not answer by then is not up yet, or hangs. Neither may hold up a removal. */
+const ANSWER_TIMEOUT_MS = 3000;
+const STOP_TIMEOUT_MS = 90_000;
+
+/** Lets the services clean up what outlives the instance, such as a pid file in the worktree. Gives warnings. */
+async function stopGracefully(coast: Coast, instance: Instance, runtime: Runtime): Promise<string[]> {
+  const { coastfile } = instance.build;
+  const { inner } = runtime;
+  // A failed `run` has started services, and has no deployment on record.
+  const stored = instance.deployment === null ? undefined : await readDeployment(coast, instance);
+  const model = stored?.model ?? { name: composeProjectName(coastfile), services: {} };
+  await ping(inner, ANSWER_TIMEOUT_MS);
+  await stopBare(runtime, Object.keys(coastfile.services));
+  const containers = (await serviceContainers(inner, model.name)).filter(({ isUp }) => isUp);
+  // The longer grace of a database is only for data that is kept.
+  const services = filterRecord(
+    stored?.services ?? {},
+    (_, name) => bindsOf(model, model.services[name] ?? {}).length > 0,
+  );
+  return stopServices(inner, { model, services }, containers);
+}
+
+async function tryToStop(coast: Coast, instance: Instance, warn: (message: string) => void): Promise<void> {
+  const runtime = coast.sightings.get(instance.id)?.runtime;
+  if (!runtime) return;
+  try {
+    const stopping = stopGracefully(coast, instance, runtime);
+    for (const warning of await unlessInterrupted(stopping, AbortSignal.timeout(STOP_TIMEOUT_MS)))
+      warn(warning);
+  } catch (error) {
+    warn(`The services of ${instance.name} could not be stopped one by one: ${messageOf(error)}`);
+  }
+}
+
 /** Deletes the instance with its data. The caller holds its turn. The record goes last, so a crash loses nothing. */
-export function removeInstance(coast: Coast, instance: Instance): Promise<void> {
+export function removeInstance(
+  coast: Coast,
+  instance: Instance,
+  warn: (message: string) => void = coast.log,
+): Promise<void> {
   const { id, engine, projectId } = instance;
   return inPhase(coast, id, "removing", async () => {
     await reachEngine(engine.endpoint);
     await updateInstance(coast, id, { unfinished: "rm" });
     await checkIn(coast, projectId, id);
     await coast.switchboard.release(id);
+    await tryToStop(coast, instance, warn);
     await removeContainers(engine, { home: coast.id, instance: id });
     await dropUnusedDatabases(coast, instance);
     await removeVolumes(engine, { home: coast.id, instance: id });

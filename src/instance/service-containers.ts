@@ -3,15 +3,18 @@ import { isBuilt } from "../build/image-sources.ts";
 import { secondsIn } from "../compose/model.ts";
 import { followsWorktree } from "../compose/mounts.ts";
 import { type Engine, unlessGone, unlessStatus } from "../docker/engine.ts";
-import { CoastError } from "../support/errors.ts";
+import { CoastError, messageOf } from "../support/errors.ts";
 import { entryOf } from "../support/records.ts";
 import { didYouMean } from "../support/suggest.ts";
 import { allFinished } from "../support/waiting.ts";
 import type { Deployment } from "./deployment.ts";
+import { runServiceHook } from "./service-hooks.ts";
 
 const PROJECT_LABEL = "com.docker.compose.project";
 const SERVICE_LABEL = "com.docker.compose.service";
 const ONE_OFF_LABEL = "com.docker.compose.oneoff";
+const HOOK_LABEL = "com.docker.compose.hook";
+const PRE_STOP_TIMEOUT_MS = 60_000;
 const APP_GRACE_SECONDS = 2;
 const DATA_GRACE_SECONDS = 10;
 
@@ -24,7 +27,7 @@ export interface ServiceContainer {
 }
 
 function isServiceOf(project: string, { Labels }: Docker.ContainerInfo): boolean {
-  return Labels[PROJECT_LABEL] === project && Labels[ONE_OFF_LABEL] !== "True";
+  return Labels[PROJECT_LABEL] === project && Labels[ONE_OFF_LABEL] !== "True" && !Labels[HOOK_LABEL];
 }
 
 function nameOf({ Names, Id }: Docker.ContainerInfo): string {
@@ -81,8 +84,11 @@ export async function strayContainers(inner: Engine, project: string): Promise<s
     .map(nameOf);
 }
 
+/** What stopping services needs to know. */
+export type Stoppable = Pick<Deployment, "model" | "services">;
+
 /** A development server often ignores SIGTERM, and waiting for it gains nothing. A database needs its time. */
-export function graceOf(deployment: Deployment, name: string): number {
+export function graceOf(deployment: Stoppable, name: string): number {
   const asked = entryOf(deployment.model.services, name)?.stop_grace_period;
   if (asked !== undefined) return secondsIn(asked);
   const service = entryOf(deployment.services, name);
@@ -90,13 +96,34 @@ export function graceOf(deployment: Deployment, name: string): number {
   return holdsData ? DATA_GRACE_SECONDS : APP_GRACE_SECONDS;
 }
 
-/** Stops each container after those that depend on it. `hurried` services get no grace, and wait for no one. */
+/** Gives a warning when a hook fails. The service stops all the same, or a broken hook could never be replaced. */
+async function runPreStop(
+  inner: Engine,
+  { model }: Stoppable,
+  container: ServiceContainer,
+): Promise<string[]> {
+  const { id, service, isUp } = container;
+  const limits = { title: "it", timeoutMs: PRE_STOP_TIMEOUT_MS };
+  try {
+    for (const hook of (isUp && entryOf(model.services, service)?.pre_stop) || [])
+      await runServiceHook({ engine: inner, id }, hook, limits);
+    return [];
+  } catch (error) {
+    return [`The pre_stop hook of ${service} failed: ${messageOf(error)}`];
+  }
+}
+
+/**
+ * Stops each container after those that depend on it. `hurried` services get no grace, and wait for no one.
+ * Gives the warnings of their `pre_stop` hooks.
+ */
 export async function stopServices(
   inner: Engine,
-  deployment: Deployment,
+  deployment: Stoppable,
   containers: ServiceContainer[],
   hurried: string[] = [],
-): Promise<void> {
+): Promise<string[]> {
+  const warnings: string[] = [];
   const stops = new Map<ServiceContainer, Promise<unknown>>();
   const dependsOn = (user: ServiceContainer, { service }: ServiceContainer): boolean =>
     Object.hasOwn(entryOf(deployment.model.services, user.service)?.depends_on ?? {}, service);
@@ -106,13 +133,15 @@ export async function stopServices(
     const t = isHurried ? 0 : graceOf(deployment, container.service);
     const stopping =
       stops.get(container) ??
-      allFinished(users.map(stop)).then(() =>
-        unlessStatus(inner.docker.getContainer(container.id).stop({ t }), 304, 404),
-      );
+      allFinished(users.map(stop)).then(async () => {
+        warnings.push(...(await runPreStop(inner, deployment, container)));
+        await unlessStatus(inner.docker.getContainer(container.id).stop({ t }), 304, 404);
+      });
     stops.set(container, stopping);
     return stopping;
   };
   await allFinished(containers.map(stop));
+  return warnings;
 }
 
 export function requireService(deployment: Deployment, name: string): void {

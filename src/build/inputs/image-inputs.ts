@@ -19,6 +19,8 @@ export interface ImageInputs {
   masks: string[];
   /** The worktree's top folder. */
   worktree: string;
+  /** Tells the files to leave out, by their real paths. */
+  skips?(file: string): boolean;
 }
 
 /** Undefined for a URL, an image or another service. */
@@ -58,7 +60,7 @@ async function contextAt(root: string, ignoreFile: string | undefined): Promise<
   return { root, rules: ignoreRules(ignoreFile ?? (await textOf(join(root, ".dockerignore"))) ?? "", root) };
 }
 
-async function keyOf({ build, binds, masks, worktree }: ImageInputs): Promise<string> {
+async function keyOf({ build, binds, masks, worktree, skips }: ImageInputs): Promise<string> {
   const additional = new Map(Object.entries(build.additional_contexts ?? {}));
   const contexts = [...additional.keys()].sort();
   const roots = [
@@ -82,7 +84,8 @@ async function keyOf({ build, binds, masks, worktree }: ImageInputs): Promise<st
       if (root === undefined) return [];
       const context = await contextAt(root, name === undefined ? ignoreFile : undefined);
       const taken = sources.filter((source) => source.context === name);
-      return contextFiles(context, taken, coverage);
+      const ignores = (path: string): boolean => context.rules.ignores(path) || !!skips?.(join(root, path));
+      return contextFiles({ root, rules: { ...context.rules, ignores } }, taken, coverage);
     }),
   );
   return digest({ build: portableDefinition(build, worktree), text, files, binds: coverage.reliedOn() });

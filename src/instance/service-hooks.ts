@@ -1,0 +1,43 @@
+import type { Hook } from "../compose/model.ts";
+import { type ContainerRef, type ExecOptions, startExec } from "../docker/exec.ts";
+import { CoastError } from "../support/errors.ts";
+import { quoteTail } from "../support/text.ts";
+
+export interface Step extends ExecOptions {
+  /** Names it in a failure. */
+  title: string;
+  timeoutMs: number;
+  input?: string;
+}
+
+/** Runs a command to its end, and gives what it printed. Throws unless it exits with 0. */
+export async function runInContainer(container: ContainerRef, step: Step): Promise<string> {
+  const { title, timeoutMs, input = "" } = step;
+  const exec = await startExec(container, step);
+  const late = new CoastError("timeout", `${title} did not end within ${timeoutMs / 1000} s.`);
+  const timer = setTimeout(() => exec.socket.destroy(late), timeoutMs);
+  const chunks: Buffer[] = [];
+  exec.socket.end(input);
+  try {
+    for await (const { bytes } of exec.output) chunks.push(bytes);
+  } finally {
+    clearTimeout(timer);
+  }
+  const printed = Buffer.concat(chunks).toString();
+  const code = await exec.exitCode();
+  if (code === 0) return printed;
+  throw new CoastError("service-failed", `${title} exited with ${code}.\n${quoteTail(printed)}`.trim());
+}
+
+/** Runs a `pre_stop` hook, or the `exec` of a watch rule, as Compose does. */
+export async function runServiceHook(
+  container: ContainerRef,
+  { command, user, privileged, working_dir, environment = {} }: Hook,
+  limits: Pick<Step, "title" | "timeoutMs">,
+): Promise<void> {
+  const variables = Object.entries(environment).flatMap(([name, value]) =>
+    value === null ? [] : [[name, value]],
+  );
+  const options = { user, privileged, cwd: working_dir, env: Object.fromEntries(variables) };
+  await runInContainer(container, { ...limits, ...options, command: command ?? [] });
+}
