@@ -5,6 +5,8 @@ import { runDocker } from "../docker/cli.ts";
 import type { Call, Env } from "../support/call.ts";
 import { CoastError, messageOf } from "../support/errors.ts";
 import { isWithin, readIfPresent, statIfPresent } from "../support/files.ts";
+import { withReadableFiles } from "./coasts-paths.ts";
+import { withGitMount } from "./git-mount.ts";
 import { type Model, parseModel } from "./model.ts";
 import { inOwnWorktree } from "./other-worktrees.ts";
 import { withoutPlugins } from "./plugins.ts";
@@ -17,7 +19,9 @@ export interface ComposeSource {
   worktree: string;
   /** Where Compose is run. */
   folder: string;
-  /** Null leaves the choice to Compose. */
+  /** What /workspace stands for. By default, `folder`. */
+  root?: string;
+  /** Null leaves the choice to Compose, and an empty list is none. */
   files: string[] | null;
   /** Undefined leaves the choice to COMPOSE_PROFILES. */
   profiles?: string[];
@@ -90,7 +94,7 @@ async function runConfig(source: ComposeSource, flags: string[], input: string, 
       failure: {
         code: "compose-failed",
         message: `Compose cannot read the project in ${folder}.`,
-        hint: "Correct it, then check it there with: docker compose config",
+        hint: `Correct it, then check it there with: docker compose config${source.files ? "" : "\nTo run no compose file, write compose = [] under [coast] in the Coastfile."}`,
       },
     });
   const { stdout, stderr } = await print("json").catch(async (error) => {
@@ -107,21 +111,24 @@ async function runConfig(source: ComposeSource, flags: string[], input: string, 
 export async function resolveModel(source: ComposeSource, call: Call): Promise<Model | undefined> {
   const { worktree, folder } = source;
   requirePresent(folder, "The project's folder", worktree);
+  if (source.files?.length === 0) return undefined;
   const listed = source.files ? [] : listedFiles(source);
   const files = source.files?.map((file) => resolve(worktree, file)) ?? rebased(listed, source, call);
   const first = files?.[0] ?? listed[0] ?? defaultFile(source);
   if (first === undefined) return undefined;
   for (const file of files ?? []) requirePresent(file, "The compose file", worktree);
 
-  const fileFlags = (files ?? []).flatMap((file) => ["--file", file]);
   // Text given on the command line is kept in COAST_HOME, and its relative paths mean the project's folder.
   const isInline = first.endsWith(INLINE_COMPOSE_SUFFIX);
   const inFolder = ["--project-directory", isInline ? folder : dirname(resolve(folder, first))];
-  const model = await runConfig(source, [...(isInline ? inFolder : []), ...fileFlags], "", call);
+  const model = await withReadableFiles(files ?? [], source.root ?? folder, (readable, areCopies) => {
+    const fileFlags = readable.flatMap((file) => ["--file", file]);
+    return runConfig(source, [...(isInline || areCopies ? inFolder : []), ...fileFlags], "", call);
+  });
   const active = Object.values(model.services).flatMap(({ profiles = [] }) => profiles);
   for (const profile of source.profiles?.filter((name) => name !== "*" && !active.includes(name)) ?? [])
     call.progress.warn(`coast.profiles names "${profile}", which no service has.`);
-  return withSourceValues(model, source.env, (probe) =>
+  return withSourceValues(withGitMount(model, worktree), source.env, (probe) =>
     runConfig(source, [...inFolder, "--file", "-"], JSON.stringify(probe), call),
   );
 }

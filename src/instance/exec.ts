@@ -15,7 +15,7 @@ import { portVariable } from "./bare/services.ts";
 import { HOST_USER } from "./container.ts";
 import type { Coast, Instance } from "./context.ts";
 import { type Deployment, readDeployment } from "./deployment.ts";
-import { gitVariables } from "./git-inside.ts";
+import { gitEnvironment } from "./git-inside.ts";
 import type { Reached } from "./reach.ts";
 import { requireService, serviceContainers } from "./service-containers.ts";
 import { homeOf, workspaceVariables } from "./variables.ts";
@@ -63,7 +63,7 @@ async function startInInstance(
   const id = randomId();
   const [deployment, git] = await Promise.all([
     pending ?? readDeployment(coast, instance),
-    gitVariables(instance, call),
+    gitEnvironment(coast, { instance, runtime }, call),
   ]);
   const bare = request.service === undefined ? undefined : entryOf(deployment.bare, request.service);
   const exec = await startExec(runtime.outer, {

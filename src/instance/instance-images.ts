@@ -1,15 +1,20 @@
 import { imageName } from "../compose/rewrite.ts";
+import { BUILD_TIMEOUT_MS, runDocker } from "../docker/cli.ts";
 import { type Engine, hasStatus } from "../docker/engine.ts";
 import { copyImage, findImage, storedName, tagImage } from "../docker/images.ts";
 import type { Call } from "../support/call.ts";
 import { CoastError } from "../support/errors.ts";
-import { BUILD_TIMEOUT_MS, runDocker } from "../docker/cli.ts";
 import { unique } from "../support/records.ts";
 import type { Instance } from "./context.ts";
 import type { Deployment } from "./deployment.ts";
 
 /** A `pre_start` hook may have an image of its own. The inner engine has no logins, so the host gets it. */
-async function supplyHookImages({ engine }: Instance, inner: Engine, { model, env }: Deployment, call: Call): Promise<void> {
+async function supplyHookImages(
+  { engine }: Instance,
+  inner: Engine,
+  { model, env }: Deployment,
+  call: Call,
+): Promise<void> {
   const named = Object.values(model.services).flatMap(({ pre_start = [] }) =>
     pre_start.flatMap(({ image }) => image ?? []),
   );
@@ -31,7 +36,8 @@ async function supplyHookImages({ engine }: Instance, inner: Engine, { model, en
         });
       }
       const image = await findImage(engine, reference);
-      if (!image) throw new CoastError("build-failed", `Docker does not have ${reference}, though it was just pulled.`);
+      if (!image)
+        throw new CoastError("build-failed", `Docker does not have ${reference}, though it was just pulled.`);
       await copyImage(image, engine, inner, call.signal);
       await tagImage(inner, storedName(image.fingerprint), reference);
     });

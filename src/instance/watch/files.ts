@@ -66,7 +66,10 @@ export function isFor(record: SyncRecord | undefined, containers: string[]): rec
 /** The host's node_modules must not replace the image's, unless the rule asks for everything. */
 function belongsInNewContainer({ rules }: Watch, { rule, path }: WatchedFile): boolean {
   const own = rules[rule];
-  return Boolean(own?.initial_sync || own?.["x-initialSync"]) || !GENERATED_FOLDER.test(path.slice(own?.path.length));
+  return (
+    Boolean(own?.initial_sync || own?.["x-initialSync"]) ||
+    !GENERATED_FOLDER.test(path.slice(own?.path.length))
+  );
 }
 
 /** What takes the containers from `record` to the files as they are now. */
