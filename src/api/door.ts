@@ -2,7 +2,12 @@ import { z } from "zod";
 import { onInstance, word } from "./fields.ts";
 
 export const doorInputs = {
-  open: onInstance.extend({ port: word.optional(), https: z.boolean().default(false) }),
+  open: onInstance.extend({
+    port: word.optional(),
+    https: z.boolean().default(false),
+    window: z.boolean().default(false),
+    tab: z.boolean().default(false),
+  }),
   "cert info": z.object({ project: word.optional() }),
 };
 
@@ -16,8 +21,17 @@ export interface AuthorityView {
   pem: string;
 }
 
+/** A browser window whose localhost is one instance. */
+export interface WindowView {
+  /** The port's URL in that window. */
+  url: string;
+  proxy: string;
+  /** The folder for the browsers' profiles. */
+  profiles: string;
+}
+
 export interface DoorOutputs {
   /** Only finds the URL; the browser is the client's to start. */
-  open: { url: string; instance: string; port: string };
+  open: { url: string; instance: string; port: string; window?: WindowView };
   "cert info": AuthorityView;
 }

@@ -27,6 +27,12 @@ export interface NamedUrls {
 }
 
 export interface NamedPortView extends PortView, NamedUrls {
+  /** "tcp" is all that is no web page or API, such as a database. */
+  protocol: "http" | "https" | "tcp";
+  /** A URL on the instance's host name, or `127.0.0.1:PORT` for "tcp". Null while the port is taken. */
+  address: string | null;
+  /** The services' settings that name this port as `localhost:PORT`, which needs `coast open --window`. */
+  named_by: string[];
   /** Only while another program has the dynamic port. */
   is_taken?: true;
 }
@@ -45,6 +51,8 @@ export interface InstanceView extends NamedUrls, ConditionView {
   container_id: string | null;
   primary_url: string | null;
   loopback_url: string | null;
+  /** A SOCKS5 and HTTP proxy in which `localhost:<canonical port>` is this instance. */
+  browser_proxy: string | null;
   ports: NamedPortView[];
   /** Something that happened to the instance while no one was looking, such as losing its worktree. */
   notice: string | null;

@@ -3,7 +3,7 @@ import { dynamicPortVariable } from "../coastfile/port-names.ts";
 import type { Coastfile } from "../coastfile/schema.ts";
 import type { Model } from "../compose/model.ts";
 import { withoutOmitted } from "../compose/omit.ts";
-import { portsOfModel, primaryPort } from "../compose/ports.ts";
+import { portsOfModel, primaryPort, protocolOf } from "../compose/ports.ts";
 import { resolveModel } from "../compose/resolve.ts";
 import { sharedWarnings, withoutShared } from "../compose/shared.ts";
 import { freePortName, withSharedPorts } from "../compose/shared-ports.ts";
@@ -27,6 +27,8 @@ export interface Identity {
   name: string;
   ports: NamedPort[];
   dynamicPorts: Record<string, number>;
+  /** Null or absent while the daemon serves no names. */
+  namedUrl?: string | null;
 }
 
 /** Compose writes this into volume names, so it stays the same in every worktree. */
@@ -44,24 +46,42 @@ export function primaryDynamicPort(coastfile: Coastfile, identity: Identity): nu
   return primary && identity.dynamicPorts[primary.name];
 }
 
+/** All of an instance's HTTP ports have this one name, so that they share cookies as ports of localhost do. */
+function hostName(coastfile: Coastfile, { name }: Identity): string {
+  return `${hostLabel(name, coastfile.coast.name)}.localhost`;
+}
+
 export function primaryUrl(coastfile: Coastfile, identity: Identity): string | undefined {
   const port = primaryDynamicPort(coastfile, identity);
-  return port === undefined
-    ? undefined
-    : `http://${hostLabel(identity.name, coastfile.coast.name)}.localhost:${port}`;
+  return port === undefined ? undefined : `http://${hostName(coastfile, identity)}:${port}`;
+}
+
+/** A URL, or a host and a port. Few database clients resolve `*.localhost`, so they get the address. */
+export function portAddress(coastfile: Coastfile, identity: Identity, port: NamedPort): string {
+  const [protocol, dynamic] = [protocolOf(port), identity.dynamicPorts[port.name]];
+  return protocol === "tcp"
+    ? `127.0.0.1:${dynamic}`
+    : `${protocol}://${hostName(coastfile, identity)}:${dynamic}`;
+}
+
+/** `web-admin` gives `COAST_WEB_ADMIN_URL`. */
+export function portUrlVariable(name: string): string {
+  return `COAST_${name.replace(/[^A-Za-z0-9]/gu, "_").toUpperCase()}_URL`;
 }
 
 /** What compose files and commands in the instance can know about it. */
 export function instanceVariables(coastfile: Coastfile, identity: Identity): Env {
-  const ports = identity.ports.map(({ name }) => [
-    dynamicPortVariable(name),
-    String(identity.dynamicPorts[name]),
+  const ports = identity.ports.flatMap((port) => [
+    [dynamicPortVariable(port.name), String(identity.dynamicPorts[port.name])],
+    [portUrlVariable(port.name), portAddress(coastfile, identity, port)],
   ]);
+  const url = primaryUrl(coastfile, identity) ?? "";
   return {
     COAST_PROJECT: coastfile.coast.name,
     COAST_INSTANCE: identity.name,
-    COAST_URL: primaryUrl(coastfile, identity) ?? "",
+    COAST_URL: url,
     ...Object.fromEntries(ports),
+    COAST_NAMED_URL: identity.namedUrl ?? url,
   };
 }
 

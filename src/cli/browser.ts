@@ -1,11 +1,25 @@
 import { spawn } from "node:child_process";
+import { closeSync, existsSync, openSync } from "node:fs";
 
 /** An opener that fails does so at once. One that still runs by then is the browser itself. */
 const FAILURE_WAIT_MS = 1_500;
 
 type Variables = Record<string, string | undefined>;
 
-/** The commands to try, in order. BROWSER is a list with colons; `%s` in an entry stands for the URL. */
+/** The commands in BROWSER, which is a list with colons. */
+export function chosenBrowsers(env: Variables, exists: (path: string) => boolean): string[][] {
+  const entries = (env.BROWSER ?? "").split(":").filter((entry) => entry.trim() !== "");
+  return entries.map((entry) => (exists(entry) ? [entry] : entry.trim().split(/\s+/)));
+}
+
+/** The URL replaces `%s`, or comes last. The flags come just before it. */
+export function withUrl(command: string[], url: string, flags: string[] = []): string[] {
+  const words = command.some((word) => word.includes("%s")) ? command : [...command, "%s"];
+  const first = words.findIndex((word) => word.includes("%s"));
+  return words.map((word) => word.replaceAll("%s", () => url)).toSpliced(first, 0, ...flags);
+}
+
+/** The commands to try, in order. */
 export function openers(
   url: string,
   env: Variables,
@@ -13,23 +27,19 @@ export function openers(
   exists: (path: string) => boolean,
 ): string[][] {
   if (env.BROWSER === "none") return [];
-  const chosen = (env.BROWSER ?? "").split(":").filter((entry) => entry.trim() !== "");
-  if (chosen.length > 0) {
-    return chosen.map((entry) => {
-      const words = exists(entry) ? [entry] : entry.trim().split(/\s+/);
-      const filled = words.map((word) => word.replaceAll("%s", () => url));
-      return entry.includes("%s") ? filled : [...words, url];
-    });
-  }
+  const chosen = chosenBrowsers(env, exists);
+  if (chosen.length > 0) return chosen.map((command) => withUrl(command, url));
   if (platform === "darwin") return [["open", url]];
   if (env.WSL_DISTRO_NAME) return ["wslview", "xdg-open"].map((program) => [program, url]);
   return [["xdg-open", url]];
 }
 
-/** Gives what went wrong, if anything did. */
-function launch([program = "", ...args]: string[]): Promise<string | undefined> {
+/** Gives what went wrong, if anything did. The program's errors go to the file `log`. */
+export function launch([program = "", ...args]: string[], log?: string): Promise<string | undefined> {
   return new Promise((resolve) => {
-    const child = spawn(program, args, { detached: true, stdio: "ignore" });
+    const errors = log === undefined ? "ignore" : openSync(log, "w");
+    const child = spawn(program, args, { detached: true, stdio: ["ignore", "ignore", errors] });
+    if (errors !== "ignore") closeSync(errors);
     const finish = (problem?: string): void => {
       clearTimeout(running);
       child.unref();
@@ -47,7 +57,6 @@ function launch([program = "", ...args]: string[]): Promise<string | undefined> 
 
 /** Gives the reasons why no browser opened; none when one did, or none was wanted. */
 export async function openInBrowser(url: string): Promise<string[]> {
-  const { existsSync } = process.getBuiltinModule("node:fs");
   const problems: string[] = [];
   for (const command of openers(url, process.env, process.platform, existsSync)) {
     const problem = await launch(command);

@@ -1,7 +1,7 @@
 import { dynamicPortVariable } from "../coastfile/port-names.ts";
 import type { NamedPort } from "../state/records.ts";
 import { DATA_PORTS } from "../support/data-ports.ts";
-import { entryOf, mapValues } from "../support/records.ts";
+import { entryOf, mapValues, unique } from "../support/records.ts";
 import type { Model, PortMapping, Service } from "./model.ts";
 
 function isTcp(mapping: PortMapping): boolean {
@@ -34,9 +34,16 @@ export function portsOfModel(model: Model): NamedPort[] {
   return ports;
 }
 
+/** A port that release 0.1 stored has only its number to go by. */
+export function protocolOf({ protocol, canonical }: NamedPort): NonNullable<NamedPort["protocol"]> {
+  return protocol ?? (DATA_PORTS.includes(canonical) ? "tcp" : "http");
+}
+
+/** The Coastfile's choice, else coast's. The other rules are release 0.1's, for the ports that it stored. */
 export function primaryPort(ports: NamedPort[], chosen: string | undefined): NamedPort | undefined {
   return (
     ports.find(({ name }) => name === chosen) ??
+    ports.find(({ primary }) => primary) ??
     ports.find(({ canonical, shared }) => !shared && !DATA_PORTS.includes(canonical)) ??
     ports.find(({ shared }) => !shared) ??
     ports[0]
@@ -80,6 +87,18 @@ export function listenerFor(model: Model, port: NamedPort): { service: string; t
   const onInstance = Object.entries(model.services).filter(([, service]) => service.network_mode === "host");
   const [service] = onInstance.find(([name]) => name === port.name) ?? onInstance[0] ?? [];
   return service === undefined ? undefined : { service, target: port.canonical };
+}
+
+/** Every TCP port that a service answers on in the instance, whether or not the instance forwards it. */
+export function servedPorts({
+  model,
+  bare,
+}: {
+  model: Model;
+  bare: Record<string, { port?: number }>;
+}): number[] {
+  const published = tcpMappings(model).map(({ mapping }) => fixedPort(mapping));
+  return unique([...published, ...Object.values(bare).map(({ port }) => port)].flatMap((port) => port ?? []));
 }
 
 export function portWarnings(model: Model, ports: NamedPort[]): string[] {

@@ -5,6 +5,7 @@ import type { Call } from "../support/call.ts";
 import { CoastError } from "../support/errors.ts";
 import { shellWord } from "../support/shell-word.ts";
 import { didYouMean } from "../support/suggest.ts";
+import { browserProfiles } from "./browser-proxy.ts";
 import type { Coast } from "./context.ts";
 import { checkDoor } from "./named.ts";
 import { selectInstance } from "./select-instance.ts";
@@ -28,27 +29,37 @@ function choosePort({ name, ports }: InstanceView, word: string | undefined): Na
   });
 }
 
-/** The named URL of a port, or its dynamic port's while there is none. */
+function takenError(view: InstanceView, port: number | undefined): CoastError {
+  return new CoastError("port-taken", `Another program has port ${port} of ${view.name}.`, {
+    hint: `End that program; this names it: lsof -nP -iTCP:${port} -sTCP:LISTEN`,
+  });
+}
+
+/** A port's URL, and the window to open it in when that is asked for or the project needs one. */
 export async function urlToOpen(coast: Coast, input: Checked<"open">, call: Call): Promise<Outputs["open"]> {
   const instance = selectInstance(coast, input, call.caller);
   await checkDoor(coast, call);
   const view = instanceView(coast, instance);
   const port = choosePort(view, input.port);
-  const urls = port.is_primary ? view : port;
-  if (input.https && urls.named_https_url === null) {
+  const named = port.is_primary ? view : port;
+  if (input.https && named.named_https_url === null) {
     throw new CoastError("port-taken", `There is no https URL. ${coast.door.status().https.problem}.`, {
       hint: howToMove("https"),
     });
   }
-  if (port.is_taken && !input.https && urls.named_url === null) {
-    throw new CoastError("port-taken", `Another program has port ${port.dynamic_port} of ${view.name}.`, {
-      hint: `End that program; this names it: lsof -nP -iTCP:${port.dynamic_port} -sTCP:LISTEN`,
-    });
-  }
+  const url = input.https ? named.named_https_url : (port.address ?? named.named_url);
+  if (url === null) throw takenError(view, port.dynamic_port);
   if (view.status === "stopped") {
-    call.progress.warn(`${view.name} is stopped. Start it with: coast start ${shellWord(view.name)}`);
+    call.progress.warn(`${view.name} is stopped. Start it with: coast up ${shellWord(view.name)}`);
   }
-  const direct = `http://${new URL(view.primary_url ?? "http://127.0.0.1").hostname}:${port.dynamic_port}`;
-  const url = (input.https ? urls.named_https_url : urls.named_url) ?? direct;
-  return { url, instance: view.name, port: port.logical_name };
+  const opened = { url, instance: view.name, port: port.logical_name };
+  const needsWindow = !input.tab && !input.https && view.ports.some(({ named_by }) => named_by.length > 0);
+  if (port.protocol === "tcp" || !(input.window || needsWindow)) return opened;
+  if (view.browser_proxy === null) throw takenError(view, instance.proxyPort);
+  const window = {
+    url: new URL(`${port.protocol}://localhost:${port.canonical_port}`).origin,
+    proxy: view.browser_proxy,
+    profiles: browserProfiles(coast, instance.id),
+  };
+  return { ...opened, window };
 }

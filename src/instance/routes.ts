@@ -1,11 +1,13 @@
 import { loadUserConfig } from "../config/user-config.ts";
 import { publishedPorts } from "../docker/nested.ts";
 import { LEASES_TURN } from "../ports/owners.ts";
-import type { Route, Target } from "../proxy/tcp.ts";
+import type { Handler, Route, Target } from "../proxy/tcp.ts";
 import { byId, type InstanceRecord, type NamedPort } from "../state/records.ts";
 import type { Caller } from "../support/call.ts";
 import { entryOf } from "../support/records.ts";
+import { browserProxy } from "./browser-proxy.ts";
 import { type Coast, current, gateOf, turnOf } from "./context.ts";
+import { readDeployment } from "./deployment.ts";
 import { inspectShared, sharedOf } from "./shared/records.ts";
 import { spokenFor } from "./spoken-for.ts";
 import { takenPorts } from "./taken-ports.ts";
@@ -14,7 +16,7 @@ import { takenPorts } from "./taken-ports.ts";
 const BOOT_ALLOWANCE_SECONDS = 120;
 
 /** Docker picks a shared service's port anew at each start, so it is asked each time. */
-async function sharedTarget(
+export async function sharedTarget(
   coast: Coast,
   record: InstanceRecord,
   { service, target }: NonNullable<NamedPort["shared"]>,
@@ -107,7 +109,7 @@ export function routeTo(coast: Coast, id: string, portName: string): Route {
   };
 }
 
-/** Gives each port that lacks one a dynamic port, for the rest of the instance's life. */
+/** Gives each port that lacks one a dynamic port, and the instance its proxy's, for the rest of the instance's life. */
 export function reserveDynamicPorts(
   coast: Coast,
   instance: InstanceRecord,
@@ -115,23 +117,27 @@ export function reserveDynamicPorts(
   caller: Caller,
 ): Promise<Record<string, number>> {
   const { id } = instance;
-  const open = (name: string): Promise<number> =>
+  const open = (handler: Handler): Promise<number> =>
     coast.turns.take(LEASES_TURN, () => {
       const isSpokenFor = spokenFor(coast, loadUserConfig(caller));
       const taken = (port: number): boolean =>
         isSpokenFor(port) || ports.some(({ canonical }) => canonical === port);
-      return coast.switchboard.openDynamic({ owner: id, route: routeTo(coast, id, name), taken });
+      return coast.switchboard.openDynamic({ owner: id, ...handler, taken });
     });
   return coast.turns.take(`ports:${id}`, async () => {
     const added: [string, number][] = [];
     for (const { name } of ports) {
       if (entryOf(current(coast, instance).dynamicPorts, name) !== undefined) continue;
-      added.push([name, await open(name)]);
+      added.push([name, await open({ route: routeTo(coast, id, name) })]);
     }
-    if (added.length > 0) {
-      await coast.state.update((state) =>
-        Object.assign(byId(state.instances, id).dynamicPorts, Object.fromEntries(added)),
-      );
+    const known = current(coast, instance).proxyPort;
+    const proxyPort = known ?? (await open({ accept: browserProxy(coast, id) }));
+    if (added.length > 0 || known === undefined) {
+      await coast.state.update((state) => {
+        const record = byId(state.instances, id);
+        Object.assign(record.dynamicPorts, Object.fromEntries(added));
+        record.proxyPort = proxyPort;
+      });
     }
     return current(coast, instance).dynamicPorts;
   });
@@ -140,9 +146,19 @@ export function reserveDynamicPorts(
 /** Listens on those of the instance's ports that the daemon lacks. Gives the reason for each that it cannot have. */
 export async function retakePorts(coast: Coast, record: InstanceRecord): Promise<unknown[]> {
   const { id } = record;
-  const openings = takenPorts(coast, record).map(({ name, port }) =>
-    coast.switchboard.open({ owner: id, port, route: routeTo(coast, id, name) }),
-  );
+  const openings: Promise<unknown>[] = takenPorts(coast, record).map(({ name, port }) => {
+    const handler =
+      port === record.proxyPort ? { accept: browserProxy(coast, id) } : { route: routeTo(coast, id, name) };
+    return coast.switchboard.open({ owner: id, port, ...handler });
+  });
+  // Release 0.1 stored no proxy port. The stored environment says where the user's reserved ports are listed.
+  if (record.proxyPort === undefined && record.deployment !== null && record.unfinished !== "rm") {
+    const reserve = async (): Promise<unknown> => {
+      const { env } = await readDeployment(coast, record);
+      return reserveDynamicPorts(coast, record, [], { cwd: "/", env });
+    };
+    openings.push(reserve());
+  }
   const outcomes = await Promise.allSettled(openings);
   return outcomes.flatMap((outcome) => (outcome.status === "rejected" ? [outcome.reason] : []));
 }

@@ -3,6 +3,7 @@ import type { UserConfig } from "../config/user-config.ts";
 import { BROWSER_REFUSED_PORTS } from "../ports/browser-ports.ts";
 import { portsOfLease } from "../state/lease-records.ts";
 import type { Coast } from "./context.ts";
+import { listeningPorts } from "./taken-ports.ts";
 
 /** The ports of the named routes, whether or not they could be opened. */
 export function doorPorts(coast: Coast): number[] {
@@ -13,7 +14,7 @@ export function doorPorts(coast: Coast): number[] {
 export function spokenFor(coast: Coast, config: UserConfig): (port: number) => boolean {
   const { instances, builds, leases } = coast.state.now;
   const known = new Set([
-    ...instances.flatMap(({ dynamicPorts }) => Object.values(dynamicPorts)),
+    ...instances.flatMap(listeningPorts).map(({ port }) => port),
     ...[...instances, ...builds].flatMap(({ ports }) => ports.map(({ canonical }) => canonical)),
     ...leases.flatMap((lease) => [...portsOfLease(lease), ...lease.links]),
     ...doorPorts(coast),

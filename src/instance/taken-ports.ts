@@ -7,10 +7,23 @@ export function isTaken(coast: Coast, { id, unfinished }: InstanceRecord, port: 
   return unfinished !== "rm" && coast.switchboard.ownerOf(port) !== id;
 }
 
+/** Its dynamic ports, and that of its browser proxy. */
+export function listeningPorts({
+  dynamicPorts,
+  proxyPort,
+}: InstanceRecord): { name: string; port: number }[] {
+  const ports = Object.entries(dynamicPorts).map(([name, port]) => ({ name, port }));
+  return proxyPort === undefined ? ports : [...ports, { name: "browser proxy", port: proxyPort }];
+}
+
 export function takenPorts(coast: Coast, record: InstanceRecord): { name: string; port: number }[] {
-  return Object.entries(record.dynamicPorts)
-    .filter(([, port]) => isTaken(coast, record, port))
-    .map(([name, port]) => ({ name, port }));
+  return listeningPorts(record).filter(({ port }) => isTaken(coast, record, port));
+}
+
+/** Null while the daemon does not have the proxy's port. */
+export function browserProxyUrl(coast: Coast, record: InstanceRecord): string | null {
+  const port = record.proxyPort;
+  return port === undefined || isTaken(coast, record, port) ? null : `socks5://127.0.0.1:${port}`;
 }
 
 export function takenPortsNotice(coast: Coast, record: InstanceRecord): string | undefined {

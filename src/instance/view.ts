@@ -1,10 +1,10 @@
 import { basename } from "node:path";
 import type { InstanceStatus, InstanceView, LookupView, NamedPortView, PortView } from "../api/views.ts";
 import { placeOf } from "../build/layout.ts";
-import { primaryDynamicPort, primaryUrl } from "../build/project-model.ts";
-import { primaryPort } from "../compose/ports.ts";
+import { portAddress, primaryDynamicPort, primaryUrl } from "../build/project-model.ts";
+import { primaryPort, protocolOf } from "../compose/ports.ts";
 import { reachEngine } from "../docker/engine.ts";
-import type { InstanceRecord } from "../state/records.ts";
+import type { InstanceRecord, NamedPort } from "../state/records.ts";
 import type { Call } from "../support/call.ts";
 import { CoastError, messageOf } from "../support/errors.ts";
 import { realPathOfNew } from "../support/files.ts";
@@ -17,33 +17,44 @@ import { instanceKey } from "./named.ts";
 import { instancesOf, requireProject } from "./select-instance.ts";
 import { latestBuild } from "./select-project.ts";
 import { mainOf } from "./select-worktree.ts";
-import { isTaken, takenPortsNotice } from "./taken-ports.ts";
+import { browserProxyUrl, isTaken, takenPortsNotice } from "./taken-ports.ts";
 
 export function statusOf(coast: Coast, { id, wanted, sleep }: InstanceRecord): InstanceStatus {
   const isUp = coast.sightings.get(id)?.runtime !== undefined;
   return coast.phases.get(id) ?? (isUp && wanted !== "stopped" ? wanted : sleep ? "sleeping" : "stopped");
 }
 
-export function portViews({ ports, dynamicPorts, build }: Instance): PortView[] {
+function reservedPorts({ ports, dynamicPorts, build }: Instance): { port: NamedPort; view: PortView }[] {
   const primary = primaryPort(ports, build.coastfile.coast.primary_port);
   return ports.flatMap((port) => {
     const dynamic = dynamicPorts[port.name];
     if (dynamic === undefined) return [];
-    return {
+    const view = {
       logical_name: port.name,
       canonical_port: port.canonical,
       dynamic_port: dynamic,
       is_primary: port === primary,
     };
+    return { port, view };
   });
 }
 
+export function portViews(instance: Instance): PortView[] {
+  return reservedPorts(instance).map(({ view }) => view);
+}
+
 export function namedPortViews(coast: Coast, instance: Instance): NamedPortView[] {
-  return portViews(instance).map((port) => ({
-    ...port,
-    ...coast.door.urlsOf(instanceKey(instance.id, port.logical_name)),
-    ...(isTaken(coast, instance, port.dynamic_port) && { is_taken: true }),
-  }));
+  return reservedPorts(instance).map(({ port, view }) => {
+    const taken = isTaken(coast, instance, view.dynamic_port);
+    return {
+      ...view,
+      protocol: protocolOf(port),
+      address: taken ? null : portAddress(instance.build.coastfile, instance, port),
+      named_by: port.namedBy ?? [],
+      ...coast.door.urlsOf(instanceKey(instance.id, port.name)),
+      ...(taken && { is_taken: true }),
+    };
+  });
 }
 
 export function instanceView(coast: Coast, record: Pick<InstanceRecord, "id" | "name">): InstanceView {
@@ -69,6 +80,7 @@ export function instanceView(coast: Coast, record: Pick<InstanceRecord, "id" | "
     ...(port === undefined
       ? { named_url: null, named_https_url: null }
       : coast.door.urlsOf(instanceKey(instance.id))),
+    browser_proxy: browserProxyUrl(coast, instance),
     ports: namedPortViews(coast, instance),
     notice: [instance.notice, takenPortsNotice(coast, instance)].filter(Boolean).join(" ") || null,
   };

@@ -35,6 +35,8 @@ export function requireLinkable(state: State, lease: LeaseRecord, port: number, 
   if (doorPorts.includes(port)) throw taken("is where coast serves its named routes");
   const instance = state.instances.find(({ dynamicPorts }) => Object.values(dynamicPorts).includes(port));
   if (instance) throw taken(`is a dynamic port of the instance ${instance.name}`);
+  const proxied = state.instances.find(({ proxyPort }) => proxyPort === port);
+  if (proxied) throw taken(`is the browser proxy of the instance ${proxied.name}`);
   const linked = leaseLinkedAt(state, port);
   if (linked && !isSameRepository(linked.holder, lease.holder)) {
     throw taken(

@@ -1,4 +1,4 @@
-import { listenTcp, type Route, type TcpListener } from "../proxy/tcp.ts";
+import { type Acceptor, type Handler, listenTcp, type Route, type TcpListener } from "../proxy/tcp.ts";
 import { CoastError } from "../support/errors.ts";
 import { Turns } from "../support/turns.ts";
 import { listenOnFreePort } from "./dynamic.ts";
@@ -9,7 +9,8 @@ export const REQUEST_GRACE_MS = 5_000;
 
 interface Line {
   owner: string;
-  route: Route;
+  /** Undefined for a port that has an acceptor. */
+  route: Route | undefined;
   listener: TcpListener;
 }
 
@@ -36,11 +37,11 @@ export class Switchboard {
     return this.lines.get(port)?.owner;
   }
 
-  openDynamic(input: { owner: string; route: Route; taken: (port: number) => boolean }): Promise<number> {
+  openDynamic(input: Handler & { owner: string; taken: (port: number) => boolean }): Promise<number> {
     return this.inTurn(async () => {
       const listener = await listenOnFreePort({
         taken: (port) => this.lines.has(port) || input.taken(port),
-        listen: (port) => this.listen(port),
+        listen: (port) => this.listen(port, input.accept),
       });
       this.lines.set(listener.port, { owner: input.owner, route: input.route, listener });
       return listener.port;
@@ -48,10 +49,10 @@ export class Switchboard {
   }
 
   /** Opens a known port. If the owner has it already, only the route of new connections changes. */
-  open({ owner, port, route }: { owner: string; port: number; route: Route }): Promise<void> {
+  open({ owner, port, route, accept }: Handler & { owner: string; port: number }): Promise<void> {
     return this.inTurn(async () => {
       this.refuseIfHeld(port, owner);
-      const listener = this.lines.get(port)?.listener ?? (await this.listen(port));
+      const listener = this.lines.get(port)?.listener ?? (await this.listen(port, accept));
       this.lines.set(port, { owner, route, listener });
     });
   }
@@ -116,16 +117,20 @@ export class Switchboard {
     );
   }
 
-  private listen(port: number): Promise<TcpListener> {
+  private listen(port: number, accept?: Acceptor): Promise<TcpListener> {
     const route: Route = (signal) => {
       const line = this.lines.get(port);
-      if (line) return line.route(signal);
+      if (line) return line.route?.(signal);
       // The change that bound this port is still under way, and may yet fail.
       return this.inTurn(async () => this.lines.get(port)).then((settled) =>
-        signal.aborted ? undefined : settled?.route(signal),
+        signal.aborted ? undefined : settled?.route?.(signal),
       );
     };
-    return (this.options.listen ?? listenTcp)({ port, route, onError: this.options.onError });
+    return (this.options.listen ?? listenTcp)({
+      port,
+      ...(accept ? { accept } : { route }),
+      onError: this.options.onError,
+    });
   }
 
   /** A line for each route, binding the ports that are new: all of them or none. */

@@ -1,5 +1,6 @@
-import { connect, type LookupFunction, type Socket } from "node:net";
+import type { Socket } from "node:net";
 import { encodeFrame, FrameParser } from "../support/frames.ts";
+import { connectToLoopback } from "./loopback.ts";
 
 /**
  * The frames of images/bin/relay-egress. Each payload starts with a connection's number. `open` carries a
@@ -8,12 +9,6 @@ import { encodeFrame, FrameParser } from "../support/frames.ts";
 const KIND = { ready: 0, open: 1, data: 2, finish: 3, abort: 4, taken: 5 } as const;
 /** No more than this is under way for a connection, so a slow reader holds up only its own. */
 const WINDOW_BYTES = 1024 * 1024;
-
-const bothLoopbacks: LookupFunction = (_name, _options, found) =>
-  found(null, [
-    { address: "127.0.0.1", family: 4 },
-    { address: "::1", family: 6 },
-  ]);
 
 function uint32(value: number): Buffer {
   const bytes = Buffer.alloc(4);
@@ -72,14 +67,7 @@ export class EgressLink {
       this.send(KIND.abort, id);
       return;
     }
-    const socket = connect({
-      port,
-      host: "localhost",
-      lookup: bothLoopbacks,
-      autoSelectFamily: true,
-      allowHalfOpen: true,
-      noDelay: true,
-    });
+    const socket = connectToLoopback(port);
     const connection = { socket, untaken: 0 };
     this.connections.set(id, connection);
     socket.on("data", (bytes) => {

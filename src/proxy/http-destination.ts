@@ -21,6 +21,8 @@ export interface Destination {
   eitherLoopback?: boolean;
   /** "no-target": the route gave none, or is still waiting. "no-answer": nothing there spoke HTTP. */
   explain(problem: "no-target" | "no-answer"): Page;
+  /** Brings what `explain` knows up to date. */
+  examine?(): Promise<void>;
 }
 
 /** A site that the daemon serves itself. */

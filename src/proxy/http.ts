@@ -17,6 +17,8 @@ export interface Routing {
     originOf(host: string, secure: boolean, port: number | undefined): string | undefined;
     site(): Promise<OwnSite>;
   };
+  /** Called once for each request, before it is routed. With it, no X-Forwarded headers are added. */
+  prepare?(request: IncomingMessage): void;
   find(host: string): Destination | undefined;
   unknown(host: string, secure: boolean): Page;
   /** How long a browser's page load waits for a target, before it is told why. */
@@ -87,7 +89,12 @@ function targetFor(route: Route, request: IncomingMessage, patienceMs: number): 
   });
 }
 
-function pass(client: Client, destination: Destination, target: Target, retry: (route: Route) => void): void {
+function pass(
+  client: Client,
+  destination: Destination,
+  target: Target,
+  { retry, onNoAnswer }: { retry(route: Route): void; onNoAnswer(): void },
+): void {
   const { request, end, endless } = client;
   const pool = poolFor(destination, target);
   const visit = new Visit(request.socket, pool, endless);
@@ -99,7 +106,6 @@ function pass(client: Client, destination: Destination, target: Target, retry: (
     release?.();
     visit.end();
   };
-  const onNoAnswer = (): void => client.show(destination.explain("no-answer"));
   open.add(abandon);
   end.on("close", leave);
   client.forward({
@@ -120,7 +126,12 @@ function pass(client: Client, destination: Destination, target: Target, retry: (
 /** `instead` is the route to take after a refusal. There is one such second try. */
 async function serve(routing: Routing, client: Client, instead?: Route): Promise<void> {
   const { request } = client;
+  if (!instead) routing.prepare?.(request);
   const host = request.headers.host ?? "";
+  const fail = (error: unknown): void => {
+    if (!request.socket.destroyed) routing.onError(error);
+    request.socket.destroy();
+  };
   try {
     const origin = routing.own?.originOf(host, isSecure(request), request.socket.localPort);
     if (routing.own && origin) return client.visit(await routing.own.site(), origin);
@@ -129,14 +140,18 @@ async function serve(routing: Routing, client: Client, instead?: Route): Promise
     const asked = targetFor(instead ?? destination.route, request, routing.pagePatienceMs);
     const target = asked instanceof Promise ? await asked : asked;
     if (client.end.destroyed || request.socket.destroyed) return;
-    if (!target) return client.show(destination.explain("no-target"));
-    markForwarded(request);
-    pass(client, destination, target, (route) =>
-      instead ? client.show(destination.explain("no-answer")) : void serve(routing, client, route),
-    );
+    const explain = async (problem: "no-target" | "no-answer"): Promise<void> => {
+      // http-proxy closes a failed WebSocket at once, so its page cannot wait.
+      if (destination.examine && !client.endless) await destination.examine().catch(routing.onError);
+      if (!client.end.destroyed && !request.socket.destroyed) client.show(destination.explain(problem));
+    };
+    if (!target) return await explain("no-target");
+    if (!routing.prepare) markForwarded(request);
+    const onNoAnswer = (): void => void explain("no-answer").catch(fail);
+    const retry = (route: Route): void => (instead ? onNoAnswer() : void serve(routing, client, route));
+    pass(client, destination, target, { retry, onNoAnswer });
   } catch (error) {
-    if (!request.socket.destroyed) routing.onError(error);
-    request.socket.destroy();
+    fail(error);
   }
 }
 

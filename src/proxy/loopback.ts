@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { type AddressInfo, connect, type Server } from "node:net";
+import { type AddressInfo, connect, type LookupFunction, type Server, type Socket } from "node:net";
 import { CoastError, hasErrno, messageOf } from "../support/errors.ts";
 
 const IPV4 = "127.0.0.1";
@@ -7,6 +7,18 @@ const IPV6 = "::1";
 const PROBE_TIMEOUT_MS = 500;
 /** The system lowers this to its own limit. Node's 511 drops part of a burst of connections. */
 const BACKLOG = 4096;
+
+const bothLoopbacks: LookupFunction = (_name, _options, found) =>
+  found(null, [
+    { address: IPV4, family: 4 },
+    { address: IPV6, family: 6 },
+  ]);
+
+/** A server on the host may listen on either address. */
+export function connectToLoopback(port: number): Socket {
+  const options = { lookup: bothLoopbacks, autoSelectFamily: true, allowHalfOpen: true, noDelay: true };
+  return connect({ host: "localhost", port, ...options });
+}
 
 function answers(host: string, port: number): Promise<boolean> {
   return new Promise((resolve) => {

@@ -1,4 +1,4 @@
-import { createServer, type Server } from "node:net";
+import { createServer, type Server, type Socket } from "node:net";
 import { Connection, type Route } from "./connection.ts";
 import { listenOnLoopback } from "./loopback.ts";
 
@@ -17,21 +17,32 @@ export interface TcpListener {
   close(): Promise<void>;
 }
 
+/** Takes a new client, and calls `join` if it learns from the client which route to take. */
+export type Acceptor = (client: Socket, join: (route: Route) => void) => void;
+
+/** What serves a port. */
+export type Handler = { route: Route; accept?: undefined } | { route?: undefined; accept: Acceptor };
+
 /** Passes each connection to a loopback port on to where `route` says. Resets are not reported as errors. */
-export async function listenTcp(input: {
-  port: number;
-  route: Route;
-  onError: (error: unknown) => void;
-}): Promise<TcpListener> {
+export async function listenTcp(
+  input: Handler & { port: number; onError: (error: unknown) => void },
+): Promise<TcpListener> {
   const connections = new Set<Connection>();
+  const unjoined = new Set<Socket>();
   const cutAll = (): void => {
-    for (const connection of connections) connection.destroy();
+    for (const connection of [...connections, ...unjoined]) connection.destroy();
   };
   const makeServer = (): Server => {
     const server = createServer({ allowHalfOpen: true, noDelay: true }, (client) => {
-      const connection = new Connection(client, input.route, input.onError);
-      connections.add(connection);
-      client.on("close", () => connections.delete(connection));
+      const join = (route: Route): void => {
+        const connection = new Connection(client, route, input.onError);
+        unjoined.delete(client);
+        connections.add(connection);
+        client.on("close", () => connections.delete(connection));
+      };
+      if (!input.accept) return join(input.route);
+      unjoined.add(client.on("close", () => unjoined.delete(client)));
+      input.accept(client, join);
     });
     return server.once("listening", () => server.on("error", input.onError));
   };

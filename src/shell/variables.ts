@@ -1,9 +1,9 @@
-import { instanceVariables, primaryDynamicPort } from "../build/project-model.ts";
+import { instanceVariables, portUrlVariable, primaryDynamicPort } from "../build/project-model.ts";
 import { dynamicPortVariable } from "../coastfile/port-names.ts";
 import { type Coast, instanceOf } from "../instance/context.ts";
 import { instanceKey } from "../instance/named.ts";
 import { type InstanceRequest, selectInstance } from "../instance/select-instance.ts";
-import { takenPorts } from "../instance/taken-ports.ts";
+import { browserProxyUrl, takenPorts } from "../instance/taken-ports.ts";
 import { holderAt, leasesAt, type Place } from "../leases/holder.ts";
 import { MAIN_ROLE } from "../leases/roles.ts";
 import { takeLease } from "../leases/take.ts";
@@ -26,15 +26,20 @@ function variablesOfLease(coast: Coast, lease: LeaseRecord): [string, string][] 
 
 function variablesOfInstance(coast: Coast, record: InstanceRecord): Env {
   const instance = instanceOf(coast, record);
-  const variables = instanceVariables(instance.build.coastfile, instance);
+  const { coastfile } = instance.build;
+  const { named_url: namedUrl } = coast.door.urlsOf(instanceKey(record.id));
+  const variables = instanceVariables(coastfile, instance);
   // These would lead to the program that has taken the port.
   for (const { name, port } of takenPorts(coast, record)) {
+    if (port === record.proxyPort) continue;
     variables[dynamicPortVariable(name)] = "";
-    if (port === primaryDynamicPort(instance.build.coastfile, instance)) variables.COAST_URL = "";
+    variables[portUrlVariable(name)] = "";
+    if (port === primaryDynamicPort(coastfile, instance)) variables.COAST_URL = "";
   }
   return {
     ...variables,
-    COAST_NAMED_URL: coast.door.urlsOf(instanceKey(record.id)).named_url ?? variables.COAST_URL ?? "",
+    COAST_NAMED_URL: namedUrl ?? variables.COAST_URL ?? "",
+    COAST_BROWSER_PROXY: browserProxyUrl(coast, record) ?? "",
   };
 }
 

@@ -33,7 +33,7 @@ test("the instance and its port answer by name, over HTTP and HTTPS", async () =
 
 test("open hands the URL to BROWSER, and says when that fails", async () => {
   const opened = await world.coastOk(["open"], { env: { BROWSER: `absent:curl -sSf -m 60 %s` } });
-  expect(opened.stdout.trim()).toBe(dev.named_url);
+  expect(opened.stdout.trim()).toBe(dev.primary_url);
   expect(await world.coast(["open", "web"], { env: { BROWSER: "false" } })).toMatchObject({
     exitCode: 1,
     stderr: expect.stringContaining("No browser opened: false ended with 1"),

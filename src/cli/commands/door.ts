@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import type { AuthorityView } from "../../api/door.ts";
-import type { Input } from "../../api/operations.ts";
+import type { Input, Outputs } from "../../api/operations.ts";
 import { CoastError, messageOf } from "../../support/errors.ts";
 import { readIfPresent, statIfPresent } from "../../support/files.ts";
 import { shellWord } from "../../support/shell-word.ts";
@@ -66,16 +66,55 @@ const OPEN: Syntax = {
   name: "open",
   summary: "Open an instance in the browser, and print the URL",
   details:
-    "PORT is a port's name or number; by default the primary port. BROWSER chooses the browser, and BROWSER=none opens nothing.",
+    "PORT is a port's name or number; by default the primary port. It opens a window of the instance's own when the services' settings name localhost:PORT, and otherwise a tab. BROWSER chooses the browser, and BROWSER=none opens nothing.",
   words: [INSTANCE, { name: "PORT", key: "port" }],
-  flags: [{ name: "https", help: "Use the https URL" }],
-  examples: ["coast open", "coast open dev-1 admin", "coast open --https"],
+  flags: [
+    { name: "window", help: "Use a browser profile in which localhost is this instance" },
+    { name: "tab", help: "Use a tab of your usual browser" },
+    { name: "https", help: "Use the named https URL, in a tab" },
+  ],
+  exclusive: [
+    ["window", "tab"],
+    ["window", "https"],
+  ],
+  examples: ["coast open", "coast open --window", "coast open dev-1 admin", "coast open --https"],
 };
+
+async function showInBrowser(
+  { output, input }: Session,
+  { url, instance, window }: Outputs["open"],
+): Promise<void> {
+  const say = (type: "note" | "warn", text: string): void => output.progress({ type, text });
+  if (!url.includes("://")) return say("note", "That port serves no web page, so no browser was opened.");
+  if (process.env.BROWSER === "none") {
+    if (window) say("note", `Through the proxy ${window.proxy}, ${window.url} is ${instance}.`);
+    return;
+  }
+  if (window) {
+    const { openWindow, windowBrowsers } = await import("../browser-window.ts");
+    const browsers = windowBrowsers();
+    if (browsers.length > 0 || input.window) {
+      await openWindow(window, browsers);
+      return say("note", `Opened ${window.url} in a window whose localhost is ${instance}.`);
+    }
+    say(
+      "warn",
+      `In a tab, the page's calls to localhost do not reach ${instance}. For a window of its own, set BROWSER to Chrome, Chromium, Edge, Brave or Firefox.`,
+    );
+  }
+  const { openInBrowser } = await import("../browser.ts");
+  const problems = await openInBrowser(url);
+  if (problems.length === 0) return;
+  throw new CoastError("failed", `No browser opened: ${problems.join("; ")}.`, {
+    hint: "Open the URL yourself, or set BROWSER to a browser's command.",
+  });
+}
 
 export const DOOR_COMMANDS: Command[] = [
   {
     ...OPEN,
-    async run({ client, output, input, labels }): Promise<number> {
+    async run(session): Promise<number> {
+      const { client, output, input, labels } = session;
       const options = { labels, onProgress: output.progress };
       const { instance, ...rest } = input as Input<"open">;
       const isPort =
@@ -84,12 +123,8 @@ export const DOOR_COMMANDS: Command[] = [
         !(await client.call("names", { project: rest.project }, options)).includes(instance);
       const result = await client.call("open", isPort ? { ...rest, port: instance } : input, options);
       await output.result(result, () => result.url);
-      const { openInBrowser } = await import("../browser.ts");
-      const problems = await openInBrowser(result.url);
-      if (problems.length === 0) return 0;
-      throw new CoastError("failed", `No browser opened: ${problems.join("; ")}.`, {
-        hint: "Open the URL yourself, or set BROWSER to a browser's command.",
-      });
+      await showInBrowser(session, result);
+      return 0;
     },
   },
   {
