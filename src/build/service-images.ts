@@ -1,3 +1,6 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { runCompose } from "../compose/command.ts";
 import { baseServices, type Model, type Service } from "../compose/model.ts";
 import { imageName } from "../compose/rewrite.ts";
@@ -14,6 +17,7 @@ import { entryOf, filterRecord, mapValues, mapValuesAsync, unique } from "../sup
 import { slug } from "../support/text.ts";
 import { allFinished, throwIfInterrupted } from "../support/waiting.ts";
 import { builderOf } from "./image-sources.ts";
+import { withoutWorktrees } from "./nested-worktrees.ts";
 import { type Siblings, siblingImages } from "./sibling-images.ts";
 
 export interface ImageOrder {
@@ -73,8 +77,20 @@ async function buildTogether(
     hint: "See the whole build with -v, or try it in the worktree: docker compose build",
   };
   const args = ["--progress", "plain", "build", ...(order.refresh ? ["--no-cache"] : [])];
-  const buildModel = { name: model.name, services, secrets: model.secrets };
-  await runCompose({ engine, model: buildModel, env, args, timeoutMs: BUILD_TIMEOUT_MS, failure }, call);
+  const scratch = await mkdtemp(join(tmpdir(), "coast-build-"));
+  try {
+    const buildModel = {
+      name: model.name,
+      secrets: model.secrets,
+      services: await mapValuesAsync(services, async (service) => ({
+        ...service,
+        build: service.build && (await withoutWorktrees(service.build, scratch, env)),
+      })),
+    };
+    await runCompose({ engine, model: buildModel, env, args, timeoutMs: BUILD_TIMEOUT_MS, failure }, call);
+  } finally {
+    await rm(scratch, { recursive: true, force: true });
+  }
 }
 
 /** Builds in rounds, so that an image exists before the Dockerfiles that name it are read. */
