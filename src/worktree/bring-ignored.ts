@@ -1,15 +1,19 @@
+import { rm } from "node:fs/promises";
 import { join, posix } from "node:path";
 import picomatch from "picomatch";
 import { readText } from "../coastfile/text.ts";
 import type { Call, Env } from "../support/call.ts";
 import { messageOf } from "../support/errors.ts";
 import { isWithin } from "../support/files.ts";
+import { unique } from "../support/records.ts";
 import { throwIfInterrupted } from "../support/waiting.ts";
 import { type Copies, copyEntry, entryAt, obstacleTo, stampOf } from "./copy.ts";
-import { ignoredAmong, ignoredConfigFiles, ignoredFilesMatching } from "./ignored-files.ts";
+import type { GitOptions } from "./git.ts";
+import { ignoredAmong, ignoredConfigFiles, ignoredFilesMatching, ignoredHooks } from "./ignored-files.ts";
 import type { Worktree } from "./locate.ts";
 
 const INCLUDE_FILE = ".worktreeinclude";
+const IGNORE_FILE = ".gitignore";
 const MAX_CONFIG_BYTES = 1024 * 1024;
 const NAMES_SHOWN = 8;
 
@@ -42,12 +46,24 @@ export function excludedBy(entries: string[], root: string): (path: string) => b
   return (path) => tests.some((test) => test(posix.relative(`/${root}`, `/${path}`)));
 }
 
-async function candidates({ main, worktree, env }: Bringing, { signal }: Call): Promise<string[]> {
-  const options = { cwd: main.path, env, signal };
+async function wantedFiles({ main, worktree }: Bringing, options: GitOptions): Promise<string[]> {
   const include = [main, worktree].map(({ path }) => join(path, INCLUDE_FILE)).find(entryAt);
   if (include) return ignoredFilesMatching(await readText(include), worktree.gitDir, options);
   const isSmall = (path: string): boolean => (entryAt(join(main.path, path))?.size ?? 0) <= MAX_CONFIG_BYTES;
   return (await ignoredConfigFiles(options)).filter(isSmall);
+}
+
+function ignoreFilesAbove(path: string): string[] {
+  const folder = posix.dirname(path);
+  return folder === "." ? [] : [`${folder}/${IGNORE_FILE}`, ...ignoreFilesAbove(folder)];
+}
+
+/** With the ignore file of each folder that ignores itself, since a checkout lacks that too. */
+async function candidates(request: Bringing, { signal }: Call): Promise<string[]> {
+  const options = { cwd: request.main.path, env: request.env, signal };
+  const paths = (await Promise.all([wantedFiles(request, options), ignoredHooks(options)])).flat();
+  const above = unique(paths.flatMap(ignoreFilesAbove)).filter((path) => entryAt(join(options.cwd, path)));
+  return unique([...paths, ...(await ignoredAmong(above, options))]);
 }
 
 /** Copies the main checkout's ignored files that the worktree lacks. False when a copy failed. */
@@ -72,12 +88,9 @@ export async function bringIgnoredFiles(request: Bringing, call: Call): Promise<
     if (obstacle) leave(path, obstacle);
     else possible.push(path);
   }
-  const ignored = new Set(await ignoredAmong(possible, { cwd: worktree.path, env, signal }));
-  for (const path of possible) if (!ignored.has(path)) leave(path, "not ignored on the worktree's branch");
-
   const failures: string[] = [];
-  const copyAll = async (): Promise<void> => {
-    for (const path of ignored) {
+  const copyAll = async (paths: string[]): Promise<void> => {
+    for (const path of paths) {
       throwIfInterrupted(signal);
       await copyEntry(path, main.path, worktree.path).then(
         () => copies.set(path, stampOf(join(worktree.path, path))),
@@ -85,7 +98,17 @@ export async function bringIgnoredFiles(request: Bringing, call: Call): Promise<
       );
     }
   };
-  if (ignored.size > 0) await progress.step(`Copy ${listed([...ignored])} from the main checkout`, copyAll);
+  // These go first: git can say what they ignore only once they are there.
+  const ignoreFiles = possible.filter((path) => posix.basename(path) === IGNORE_FILE);
+  await copyAll(ignoreFiles);
+  const ignored = new Set(await ignoredAmong(possible, { cwd: worktree.path, env, signal }));
+  for (const path of possible.filter((path) => !ignored.has(path))) {
+    leave(path, "not ignored on the worktree's branch");
+    if (ignoreFiles.includes(path) && copies.delete(path)) await rm(join(worktree.path, path));
+  }
+  const rest = [...ignored].filter((path) => !ignoreFiles.includes(path));
+  if (ignored.size > 0)
+    await progress.step(`Copy ${listed([...ignored])} from the main checkout`, () => copyAll(rest));
   for (const [reason, paths] of left)
     progress.warn(`Not copied to ${worktree.path}: ${listed(paths)}: ${reason}.`);
   if (failures.length > 0) {

@@ -1,5 +1,6 @@
 import { rm, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
+import { pathWithin } from "../support/files.ts";
 import { askGit, type GitOptions, git, pathsIn } from "./git.ts";
 
 const CONFIG_FILES = [
@@ -31,6 +32,15 @@ export async function ignoredConfigFiles(options: GitOptions): Promise<string[]>
   return [...new Set([...named, ...inFolders])].filter(
     (path) => isFile(path) && !basename(path).startsWith("Coastfile"),
   );
+}
+
+/** The ignored files in the folder that `core.hooksPath` names, such as husky's. Git skips hooks that are absent. */
+export async function ignoredHooks(options: GitOptions): Promise<string[]> {
+  const written = await askGit(["config", "--get", "core.hooksPath"], options);
+  const folder = written && !/^[/~]/.test(written) && pathWithin(options.cwd, join(options.cwd, written));
+  if (!folder) return [];
+  const args = ["--literal-pathspecs", "ls-files", "-z", "--others", "--ignored", "--exclude-standard"];
+  return pathsIn(await git([...args, "--", folder], options)).filter(isFile);
 }
 
 /** Those of `paths` that this worktree ignores and does not track. */
