@@ -19,8 +19,12 @@ export interface SecretView {
   shared_services: string[] | null;
   extracted_at: string | null;
   expires_at: string | null;
-  /** Whether the instance has the stored value. Null for a secret of shared services. */
+  /** Whether the instance has the stored value, and no service another. Null for a secret of shared services. */
   applied: boolean | null;
+  /** The services that get another value for its variable, from `env_file` or `environment`. */
+  overridden_in: string[];
+  /** How to make those services take the stored value. */
+  hint: string | null;
 }
 
 export interface SecretChangeView {

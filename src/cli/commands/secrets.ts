@@ -9,8 +9,9 @@ function usage(message: string, verb: string): CoastError {
   return new CoastError("usage", message, { hint: `See: coast help secret ${verb}`.trimEnd() });
 }
 
-function stateOf({ applied, shared_services, expires_at }: SecretView): string {
+function stateOf({ applied, shared_services, expires_at, overridden_in }: SecretView): string {
   if (shared_services) return `for ${shared_services.join(", ")}`;
+  if (overridden_in.length > 0) return `overridden in ${overridden_in.join(", ")}`;
   if (!applied) return "not applied yet";
   return expires_at !== null && Date.parse(expires_at) <= Date.now() ? "applied, expired" : "applied";
 }
@@ -47,16 +48,19 @@ const list = operation({
   show: (secrets, { style }) =>
     secrets.length === 0
       ? "No secrets. Declare one under [secrets.NAME], or use: coast secret set"
-      : table(
-          style,
-          ["NAME", "FROM", "INJECT", "STATE"],
-          secrets.map((secret) => [
-            secret.name,
-            secret.is_override ? "secret set" : (secret.extractor ?? ""),
-            secret.inject,
-            stateOf(secret),
-          ]),
-        ),
+      : [
+          table(
+            style,
+            ["NAME", "FROM", "INJECT", "STATE"],
+            secrets.map((secret) => [
+              secret.name,
+              secret.is_override ? "secret set" : (secret.extractor ?? ""),
+              secret.inject,
+              stateOf(secret),
+            ]),
+          ),
+          ...secrets.flatMap(({ hint }) => hint ?? []),
+        ].join("\n\n"),
 });
 
 const store = operation({

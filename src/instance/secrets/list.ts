@@ -1,8 +1,10 @@
 import type { SecretView } from "../../api/secrets.ts";
+import type { Model } from "../../compose/model.ts";
 import type { Supplies } from "../../compose/supplies.ts";
 import { expiryOf, keyOf, readExtracted } from "../../data/secrets/store.ts";
 import { injected } from "../../data/secrets/targets.ts";
 import { entryOf, unique } from "../../support/records.ts";
+import { shellWord } from "../../support/shell-word.ts";
 import type { Coast, Instance } from "../context.ts";
 import { readDeployment } from "../deployment.ts";
 import { readOverrides } from "./overrides.ts";
@@ -18,9 +20,25 @@ function holds(deployed: Supplies, wanted: Supplies): boolean {
   );
 }
 
+/** Compose has read each `env_file` into `environment`. */
+function servicesWithOther({ services }: Model, { variables }: Supplies): string[] {
+  return Object.keys(services).filter((service) =>
+    Object.entries(variables).some(([name, wanted]) => {
+      const value = entryOf(services[service]?.environment ?? {}, name) ?? wanted;
+      // "Bearer ${TOKEN}" has the secret too.
+      return value !== wanted && (wanted === "" || !value.split(/\s/).includes(wanted));
+    }),
+  );
+}
+
+function hintFor(instance: Instance, services: string[], { variables }: Supplies): string {
+  const [name] = Object.keys(variables);
+  return `The compose file gives ${services.join(", ")} another ${name}, in env_file or environment. Write "${name}: \${${name}}" under environment there, then run: coast restart-services ${shellWord(instance.name)}`;
+}
+
 export async function listSecrets(coast: Coast, instance: Instance): Promise<SecretView[]> {
   const { secrets } = instance.build.coastfile;
-  const [stored, overrides, { supplies }] = await Promise.all([
+  const [stored, overrides, { supplies, model }] = await Promise.all([
     readExtracted(coast, instance.projectId),
     readOverrides(coast, instance),
     readDeployment(coast, instance),
@@ -30,6 +48,12 @@ export async function listSecrets(coast: Coast, instance: Instance): Promise<Sec
     const extracted = secret && override === undefined ? stored[keyOf(name, secret)] : undefined;
     const inject = secret?.inject ?? `env:${name}`;
     const base64 = override ?? extracted?.base64;
+    const wanted =
+      base64 === undefined || secret?.shared_services
+        ? undefined
+        : injected(inject, Buffer.from(base64, "base64"), name);
+    const isHeld = wanted !== undefined && holds(supplies, wanted);
+    const overriddenIn = isHeld ? servicesWithOther(model, wanted) : [];
     return {
       name,
       extractor: secret?.extractor ?? null,
@@ -38,9 +62,9 @@ export async function listSecrets(coast: Coast, instance: Instance): Promise<Sec
       shared_services: secret?.shared_services ?? null,
       extracted_at: timeText(extracted?.at),
       expires_at: timeText(secret && extracted && expiryOf(secret, extracted)),
-      applied: secret?.shared_services
-        ? null
-        : base64 !== undefined && holds(supplies, injected(inject, Buffer.from(base64, "base64"), name)),
+      applied: secret?.shared_services ? null : isHeld && overriddenIn.length === 0,
+      overridden_in: overriddenIn,
+      hint: wanted && overriddenIn.length > 0 ? hintFor(instance, overriddenIn, wanted) : null,
     };
   });
 }

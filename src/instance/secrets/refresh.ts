@@ -26,9 +26,12 @@ export async function refreshSecrets(
     call.progress.note("Shared services take new values at: coast shared-services restart");
   }
   const changed = (await listSecrets(coast, instance))
-    .filter(({ applied }) => applied === false)
+    .filter(({ applied, overridden_in }) => applied === false && overridden_in.length === 0)
     .map(({ name }) => name);
   const restarted = changed.length > 0 && instance.wanted !== "stopped";
   if (restarted) await requestChange(coast, instance, { purpose: "restart-services", worktree }, call);
+  const now = coast.state.now.instances.find(({ id }) => id === instance.id);
+  for (const { hint } of await listSecrets(coast, { ...instance, ...now }))
+    if (hint) call.progress.warn(hint);
   return { instance: instance.name, extracted: Object.keys(secrets), changed, restarted };
 }
