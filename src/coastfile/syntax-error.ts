@@ -42,9 +42,11 @@ export interface SyntaxFault {
   line: number;
   reason: string;
   cause?: unknown;
+  /** The hint when the line shows no likely cause. */
+  advice?: string;
 }
 
-export function syntaxError({ file, text, format, line, reason, cause }: SyntaxFault): CoastError {
+export function syntaxError({ file, text, format, line, reason, cause, advice }: SyntaxFault): CoastError {
   const written = (text.split("\n")[line - 1] ?? "").slice(0, 200);
   const likely = LIKELY_CAUSES.find(
     (known) => (known.format ?? format) === format && known.line.test(written),
@@ -53,7 +55,7 @@ export function syntaxError({ file, text, format, line, reason, cause }: SyntaxF
     written.trim() === "" ? "" : `\n  ${withoutCookie(written.trim()).replace(/\p{Cc}/gu, " ")}`;
   return invalidCoastfile(
     `${file}:${line}: not valid ${format}: ${reason}${excerpt}`,
-    likely?.hint ?? "Correct that line. Coastfile.example shows every key.",
+    likely?.hint ?? advice ?? "Correct that line. Coastfile.example shows every key.",
     cause,
   );
 }

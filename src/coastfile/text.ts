@@ -14,7 +14,8 @@ function encodingOf(bytes: Buffer): "utf-8" | "utf-16le" | "utf-16be" | "utf-32"
   return /^(feff|00(?!00)..)/.test(start) ? "utf-16be" : "utf-8";
 }
 
-function decode(file: string, bytes: Buffer): string {
+/** Text in any encoding that editors save, with `\n` line ends. */
+export function decode(file: string, bytes: Buffer): string {
   const encoding = encodingOf(bytes);
   if (encoding === "utf-32") throw invalidCoastfile(`${file} is saved as UTF-32`, SAVE_AS_UTF8);
   const text = new TextDecoder(encoding).decode(bytes).replace(/\r\r?\n|\r/g, "\n");

@@ -1,8 +1,10 @@
 import { mkdir, writeFile } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { dirname, join, relative } from "node:path";
 import { CoastError, hasErrno, messageOf } from "../support/errors.ts";
 import { isWithin, pathWithin, realPathOfNew, statIfPresent } from "../support/files.ts";
 import { unique } from "../support/records.ts";
+import { mainCheckout } from "../worktree/list.ts";
+import { worktreeAt } from "../worktree/locate.ts";
 import type { Model } from "./model.ts";
 import {
   type Bind,
@@ -15,8 +17,18 @@ import {
   WORKSPACE,
 } from "./mounts.ts";
 
+/** What Coasts calls the project's root in the main checkout. */
+const COASTS_MAIN_ROOT = "/host-project";
+
+function mainRootOf({ worktree, root }: Place): string {
+  const commonDir = worktreeAt(worktree)?.commonDir;
+  return commonDir ? join(mainCheckout(commonDir, worktree).path, relative(worktree, root)) : root;
+}
+
 /** The real path that a bind source means on the host. A compose file may also say /workspace itself. */
 function hostPathOf(source: string, place: Place): string {
+  const inMainRoot = statIfPresent(COASTS_MAIN_ROOT) ? undefined : pathWithin(COASTS_MAIN_ROOT, source);
+  if (inMainRoot !== undefined) return realPathOfNew(join(mainRootOf(place), inMainRoot));
   const inWorkspace = isWithin(place.worktree, source) ? undefined : pathWithin(WORKSPACE, source);
   const isTheHostsOwn =
     inWorkspace !== undefined && isWithin(WORKSPACE, place.worktree) && statIfPresent(source);

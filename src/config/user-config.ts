@@ -1,14 +1,16 @@
+import { readFileSync } from "node:fs";
 import { userInfo } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
 import { parse, TomlError } from "smol-toml";
 import { z } from "zod";
 import { type Document, describeProblems } from "../coastfile/problems.ts";
 import { syntaxError } from "../coastfile/syntax-error.ts";
+import { decode } from "../coastfile/text.ts";
 import { tomlLines } from "../coastfile/toml-lines.ts";
 import { unknownKeys } from "../coastfile/unknown-keys.ts";
 import type { Caller } from "../support/call.ts";
 import { CoastError, messageOf } from "../support/errors.ts";
-import { readIfPresent, statIfPresent } from "../support/files.ts";
+import { statIfPresent } from "../support/files.ts";
 import { portsTable } from "./ports-table.ts";
 import { spareTable } from "./spare-table.ts";
 
@@ -37,10 +39,10 @@ function readText(file: string): string {
     // Reading a pipe would stop the whole daemon.
     if (stats && !stats.isFile()) throw new Error("it is not a file");
     if (stats && stats.size > MAX_BYTES) throw new Error(`it is larger than ${MAX_BYTES / 1024} KB`);
-    return (readIfPresent(file) ?? "").replace(/^\ufeff/, "");
+    return stats ? decode(file, readFileSync(file)) : "";
   } catch (cause) {
     throw new CoastError("invalid-config", `Cannot read ${file}: ${messageOf(cause)}`, {
-      hint: "Make it a TOML file that you can read, or remove it.",
+      hint: "Make it a UTF-8 TOML file that you can read, or remove it.",
       cause,
     });
   }
@@ -52,11 +54,9 @@ function parseToml(file: string, text: string): Document {
   } catch (cause) {
     if (!(cause instanceof TomlError)) throw cause;
     const reason = cause.message.replace(/^Invalid TOML document: |\n.*/gs, "");
-    const { message } = syntaxError({ file, text, format: "TOML", line: cause.line, reason });
-    throw new CoastError("invalid-config", message, {
-      hint: 'Correct that line. Text and ranges go in quotes: range = "4000-4999".',
-      cause,
-    });
+    const advice = 'Correct that line. Text and ranges go in quotes: range = "4000-4999".';
+    const { message, hint } = syntaxError({ file, text, format: "TOML", line: cause.line, reason, advice });
+    throw new CoastError("invalid-config", message, { hint, cause });
   }
 }
 

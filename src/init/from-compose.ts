@@ -15,7 +15,7 @@ const COMPOSE_NAME = /^([\w-]+[.-])?(docker[-_])?compose([._-][\w.-]+)?\.ya?ml$/
 const FOR_DEVELOPMENT = /(^|[/._-])(dev|develop|development|local)([/._-]|$)/;
 const FOR_ELSEWHERE = /(^|[/._-])(prod|production|staging|ci|tests?|e2e|override)([/._-]|$)/;
 const UNSEARCHED =
-  /^(\.(?!docker$|dev$).*|node_modules|vendor|deps|_build|target|dist|docs?|examples?|samples?|tests?|fixtures)$/;
+  /^(\.(?!docker$|dev$|devcontainer$).*|node_modules|vendor|deps|_build|target|dist|docs?|examples?|samples?|tests?|fixtures)$/;
 const MAX_DEPTH = 2;
 /** Compose's words when the file is sound, and only this checkout's own settings are missing. */
 const LACKS_SETTINGS = /env file .* not found|required variable .* is missing|Failed to load .*env/i;
@@ -46,7 +46,9 @@ function rank(file: string): number {
   const usual = DEFAULT_NAMES.indexOf(basename(file));
   const byName = usual >= 0 ? usual : 5;
   const byPurpose = FOR_ELSEWHERE.test(file) ? 1000 : FOR_DEVELOPMENT.test(file) ? 0 : 1;
-  return file.split("/").length * 100 + byName * 2 + byPurpose;
+  // A dev container's file often only adds an editor's service to the project's own.
+  const byPlace = file.split("/").length * 100 + (file.startsWith(".devcontainer/") ? 200 : 0);
+  return byPlace + byName * 2 + byPurpose;
 }
 
 function withOverride(folder: string, file: string): string[] {
