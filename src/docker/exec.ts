@@ -19,6 +19,7 @@ export interface ContainerRef {
 export interface ExecOptions {
   command: string[];
   user?: string;
+  privileged?: boolean;
   cwd?: string;
   env?: Env;
   terminal?: TerminalSize;
@@ -40,6 +41,7 @@ export async function startExec(container: ContainerRef, options: ExecOptions): 
   const handle = await container.engine.docker.getContainer(container.id).exec({
     Cmd: options.command,
     User: options.user,
+    Privileged: options.privileged,
     WorkingDir: options.cwd,
     Env: Object.entries(options.env ?? {}).map(([name, value]) => `${name}=${value}`),
     Tty: hasTerminal,
@@ -77,12 +79,22 @@ export async function startRefusal({ handle }: Exec, output: Buffer): Promise<st
 }
 
 /** Runs one of the scripts in images/bin, as root, and gives what it printed. */
-export async function runScript(
+export function runScript(
   container: ContainerRef,
-  [name, ...args]: string[],
+  [name = "", ...args]: string[],
   input = "",
 ): Promise<string> {
-  const exec = await startExec(container, { command: [`${SCRIPTS}/${name}`, ...args] });
+  return runAsRoot(container, name, [`${SCRIPTS}/${name}`, ...args], input);
+}
+
+/** Runs a step of coast's own, which errors call `name`, and gives what it printed. */
+export async function runAsRoot(
+  container: ContainerRef,
+  name: string,
+  command: string[],
+  input: string,
+): Promise<string> {
+  const exec = await startExec(container, { command });
   const timer = setTimeout(
     () => exec.socket.destroy(new CoastError("timeout", `The instance's ${name} step did not end in time.`)),
     SCRIPT_TIMEOUT_MS,
