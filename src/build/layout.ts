@@ -9,6 +9,7 @@ import { digest } from "../support/digest.ts";
 import { CoastError } from "../support/errors.ts";
 import { pathWithin, realPathIfPresent } from "../support/files.ts";
 import { locateWorktree, type Worktree } from "../worktree/locate.ts";
+import { withProjectVersions } from "./setup/project-versions.ts";
 
 export interface CoastfileChoice {
   /** For a project with no Coastfile, its compose file. */
@@ -85,6 +86,9 @@ export async function readProjectSource(
     ...choice,
     projectId: projectIdOf(worktree.commonDir, layout.folder),
     ...loaded,
+    coastfile: await withProjectVersions(coastfile, placeOf(layout, worktree.path), (message) =>
+      progress.warn(message),
+    ),
     layout,
     worktree,
   };

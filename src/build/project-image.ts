@@ -12,6 +12,7 @@ import { digest } from "../support/digest.ts";
 import { CoastError } from "../support/errors.ts";
 import { obtainBase, onOtherBase, requireDebian13 } from "./setup/base-image.ts";
 import { explainSetupFailure, setupRecipe } from "./setup/recipe.ts";
+import { checkVersions, obtainTools } from "./setup/tools.ts";
 
 /** The files are many and small, so reading them in the background would cost far more CPU. */
 function folderDigest(folder: string): string {
@@ -111,15 +112,15 @@ async function buildFromFiles(
   }
 }
 
-/** The image that the project's instances run: the base, this coast's scripts, then `[coast.setup]`. */
-export async function ensureProjectImage(
+async function makeProjectImage(
   site: Site,
   engine: Engine,
   projectId: string,
   call: Call,
-  { base_image, setup }: Coastfile["coast"],
+  coast: Coastfile["coast"],
 ): Promise<string> {
-  const recipe = setupRecipe(setup);
+  const { base_image, setup } = coast;
+  const recipe = setupRecipe(setup, await obtainTools(engine, coast, call));
   for (const warning of recipe?.warnings ?? []) call.progress.warn(warning);
   const folder = join(site.packageRoot, "images");
   const workshop = { site, engine, folder, sources: folderDigest(folder) };
@@ -148,4 +149,17 @@ export async function ensureProjectImage(
       throw explainSetupFailure(error, setup);
     },
   );
+}
+
+/** The image that the project's instances run: the base, this coast's scripts, then `[coast.setup]`. */
+export async function ensureProjectImage(
+  site: Site,
+  engine: Engine,
+  projectId: string,
+  call: Call,
+  coast: Coastfile["coast"],
+): Promise<string> {
+  const image = await makeProjectImage(site, engine, projectId, call, coast);
+  await checkVersions(engine, site.id, image, coast.setup, call);
+  return image;
 }

@@ -1,6 +1,7 @@
 import { dirname, relative } from "node:path";
 import { isWithin } from "../support/files.ts";
 import { filterRecord } from "../support/records.ts";
+import { findComposeFile } from "./find.ts";
 import { withGroup } from "./group.ts";
 import { isTable } from "./interpolate.ts";
 import {
@@ -18,7 +19,7 @@ import { rebase } from "./rebase.ts";
 import { assignWithDefaults, withDefaults } from "./resolve.ts";
 import type { Coastfile } from "./schema.ts";
 import { expandScripts } from "./scripts.ts";
-import { ignoredSections, obstacles } from "./unsupported.ts";
+import { ignoredSections, obstacles, unnamedComposeFile } from "./unsupported.ts";
 import type { Written } from "./written.ts";
 
 export interface Loaded {
@@ -59,7 +60,11 @@ export async function loadSources(
   if (mistakes.length > 0) throw refusal(describeMerged(layers, mistakes), reader.warnings);
 
   const written = await withGroup(merged, layers, folder, reader);
-  const notices = describeMerged(layers, [...ignoredSections(merged), ...idleHealthchecks(merged)]);
+  const notices = describeMerged(layers, [
+    ...ignoredSections(merged),
+    ...idleHealthchecks(merged),
+    ...unnamedComposeFile(merged, findComposeFile(folder, folder)),
+  ]);
   const root = inheritedRoot(layers, folder);
   return {
     coastfile: expandScripts(

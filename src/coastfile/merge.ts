@@ -24,7 +24,10 @@ function byKey(rules: Record<string, Rule>): (earlier: Table, later: Table) => T
 }
 
 const mergeFiles = byKey({
-  coast: byKey({ private_paths: united, setup: byKey({ packages: united, run: appended, files: byPath }) }),
+  coast: byKey({
+    private_paths: united,
+    setup: byKey({ tools: byName, packages: united, run: appended, files: byPath }),
+  }),
   inject: byKey({ env: united, files: united }),
   omit: byKey({ services: united, volumes: united }),
   ports: byName,

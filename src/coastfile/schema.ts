@@ -17,7 +17,14 @@ function byName<Entry extends z.ZodType>(entry: Entry): z.ZodDefault<z.ZodRecord
   return z.record(z.string(), entry).default({});
 }
 
+const projectVersion = z.object({ tool: text, version: text, file: text });
+export type ProjectVersion = z.infer<typeof projectVersion>;
+
 const setup = z.object({
+  /** A version, an image, or `auto`, by the toolchain's name. */
+  tools: z.record(z.string(), text).optional(),
+  /** What the project's own files ask for. It is not a key of the file. */
+  versions: z.array(projectVersion).optional(),
   packages: texts,
   run: texts,
   files: z.array(z.object({ path: text, content: z.string(), mode: text.optional() })).default([]),

@@ -11,9 +11,11 @@ function mapTexts(value: unknown, change: (text: string, key: string) => string,
   return mapValues(value as Record<string, unknown>, (item, name) => mapTexts(item, change, name));
 }
 
+/** Also drops what was read from other files, so that the result is a Coastfile again. */
 function hideCookies(coastfile: Coastfile): Coastfile {
+  const { versions: _versions, ...setup } = coastfile.coast.setup;
   const beam = mapValues(coastfile.beam, (entry) => (entry.cookie ? { ...entry, cookie: HIDDEN } : entry));
-  return { ...coastfile, beam };
+  return { ...coastfile, coast: { ...coastfile.coast, setup }, beam };
 }
 
 /** A Coastfile just read, as it may be printed: a secret-like variable shows as the reference that was written. */

@@ -1,3 +1,4 @@
+import { basename } from "node:path";
 import { type Problem, quoted } from "./problems.ts";
 import type { Written } from "./written.ts";
 
@@ -15,6 +16,13 @@ export function ignoredSections(written: Written): Problem[] {
       path: [section],
       message: `is not supported, and is ignored. ${IGNORED[section]}`,
     }));
+}
+
+/** Only Coasts has a use for `runtime`, and there a Coastfile with no `compose` runs no compose file. */
+export function unnamedComposeFile({ coast, services }: Written, found: string | undefined): Problem[] {
+  if (!found || !coast?.runtime || coast.compose || !services) return [];
+  const message = `is not set, so ${basename(found)} runs too, which Coasts would leave out. Write compose = [] for none, or compose = "${basename(found)}".`;
+  return [{ path: ["coast", "compose"], message }];
 }
 
 /** Settings that cannot be ignored: the project would run somewhere else, or less confined, than was asked. */

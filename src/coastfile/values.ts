@@ -55,9 +55,12 @@ export function text(example: string): z.ZodString {
     .regex(/^(?![“‘„].*[”’“]$)/, expecting('Replace the curly quotes with straight ones (").'));
 }
 
+export function isBlank(value: unknown): boolean {
+  return value === null || (typeof value === "string" && value.trim() === "");
+}
+
 /** Optional text, where an empty one is the same as none. */
 export function unlessBlank(schema: z.ZodString): z.ZodOptional<z.ZodPreprocess<z.ZodOptional<z.ZodString>>> {
-  const isBlank = (value: unknown): boolean => value === null || (typeof value === "string" && !value.trim());
   return z.preprocess((value) => (isBlank(value) ? undefined : value), schema.optional()).optional();
 }
 
@@ -123,6 +126,12 @@ export function script(example: string): z.ZodString {
 export const scalar = z
   .union([z.string(), z.number(), z.boolean()], { error: "is not a single value. Write text in quotes." })
   .transform(String);
+
+/** Only a whole number may go without quotes: 3.10 reaches here as 3.1. */
+export const toolVersion = z.preprocess(
+  (value) => (Number.isInteger(value) ? String(value) : value),
+  text("22.11"),
+);
 
 export const variableName = text("API_KEY").regex(/^[^=\s]*$/, {
   error: 'is not a variable\'s name. Write the name alone, such as "API_KEY".',

@@ -9,6 +9,7 @@ import {
   flag,
   injection,
   instanceCount,
+  isBlank,
   NOT_A_TABLE,
   nodeName,
   oneOf,
@@ -19,6 +20,7 @@ import {
   script,
   table,
   text,
+  toolVersion,
   trigger,
   ttl,
   unlessBlank,
@@ -39,6 +41,13 @@ function byName<T extends z.ZodType>(entry: T): z.ZodPreprocess<z.ZodRecord<z.Zo
 
 function list<Item>(item: z.ZodType<Item>): z.ZodType<Item[]> {
   return oneOrMore(item, 0);
+}
+
+/** Coasts lets an empty command or name stand for none. */
+function filledList<Item>(item: z.ZodType<Item>): z.ZodType<Item[]> {
+  const filled = (value: unknown): unknown =>
+    Array.isArray(value) ? value.filter((each) => !isBlank(each)) : isBlank(value) ? [] : value;
+  return z.preprocess(filled, list(item));
 }
 
 const action = oneOf(ASSIGN_ACTIONS);
@@ -80,8 +89,9 @@ const coast = section({
   runtime,
   ...inheritance,
   setup: section({
-    packages: list(text("make")),
-    run: list(script("npm install -g pnpm")),
+    tools: byName(toolVersion).describe('Toolchains by name: a version, an image, or "auto".'),
+    packages: filledList(text("make")),
+    run: filledList(script("npm install -g pnpm")),
     files: z.array(setupFile, expecting("Write a list of tables: [[coast.setup.files]].")),
   }).describe("What is added to the instance's image."),
 });
@@ -89,7 +99,7 @@ const coast = section({
 const bareService = z.object(
   {
     command: script("npm run dev"),
-    install: list(script("npm install")).optional(),
+    install: filledList(script("npm install")).optional(),
     port: port.optional(),
     restart: oneOf(["no", "on-failure", "always"]).optional(),
     cache: list(workspaceFolder).optional(),

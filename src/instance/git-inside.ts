@@ -136,12 +136,3 @@ export async function gitEnvironment(
     return { GIT_DIR: "/dev/null/coast has switched git off for this command" };
   }
 }
-
-/** The identity alone. */
-export async function gitVariables({ worktree }: Instance, { caller }: Call): Promise<Env> {
-  const found = await readGitConfig({ cwd: worktree.path, env: caller.env });
-  return {
-    ...filterRecord(caller.env, (_, name) => PASSED_VARIABLE.test(name)),
-    COAST_GIT_IDENTITY: configText(found.filter(({ key }) => IDENTITY_KEY.test(key))),
-  };
-}

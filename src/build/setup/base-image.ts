@@ -1,5 +1,5 @@
 import { parseEnv } from "node:util";
-import { BUILD_TIMEOUT_MS, runDocker } from "../../docker/cli.ts";
+import { BUILD_TIMEOUT_MS, type DockerCommand, runDocker } from "../../docker/cli.ts";
 import type { Engine } from "../../docker/engine.ts";
 import { findImage, type HostImage } from "../../docker/images.ts";
 import { labelsOf } from "../../docker/labels.ts";
@@ -9,11 +9,14 @@ import { CoastError } from "../../support/errors.ts";
 const IMAGE_NAME = /^\w[\w.:/@-]*$/;
 const HINT = "Name an image of Debian 13 (trixie), such as node:24-trixie-slim, or leave the key out.";
 
-/** The host's image of that name, pulled if need be. */
-export async function obtainBase(engine: Engine, name: string, call: Call): Promise<HostImage> {
-  const refusal = new CoastError("invalid-coastfile", `coast.base_image: "${name}" is not an image's name.`, {
-    hint: HINT,
-  });
+/** The host's image of that name, pulled if need be. `key` is the Coastfile's key that names it. */
+export async function obtainImage(
+  engine: Engine,
+  name: string,
+  { key, hint }: { key: string; hint: string },
+  call: Call,
+): Promise<HostImage> {
+  const refusal = new CoastError("invalid-coastfile", `${key}: "${name}" is not an image's name.`, { hint });
   if (!IMAGE_NAME.test(name)) throw refusal;
   const present = await findImage(engine, name);
   if (present) return present;
@@ -25,7 +28,7 @@ export async function obtainBase(engine: Engine, name: string, call: Call): Prom
       signal: call.signal,
       timeoutMs: BUILD_TIMEOUT_MS,
       onLine: (line) => call.progress.detail(line),
-      failure: { code: "build-failed", message: `coast.base_image: cannot pull ${name}.`, hint: HINT },
+      failure: { code: "build-failed", message: `${key}: cannot pull ${name}.`, hint },
     }),
   );
   const pulled = await findImage(engine, name);
@@ -33,30 +36,43 @@ export async function obtainBase(engine: Engine, name: string, call: Call): Prom
   return pulled;
 }
 
-export async function requireDebian13(engine: Engine, home: string, name: string, call: Call): Promise<void> {
+export function obtainBase(engine: Engine, name: string, call: Call): Promise<HostImage> {
+  return obtainImage(engine, name, { key: "coast.base_image", hint: HINT }, call);
+}
+
+interface Question extends Pick<DockerCommand, "failure"> {
+  home: string;
+  image: string;
+  command: [program: string, ...args: string[]];
+}
+
+/** What a command prints in a container of the image, with no network. */
+export async function outputOfImage(
+  engine: Engine,
+  { home, image, command: [program, ...args], failure }: Question,
+  call: Call,
+): Promise<string> {
   const labels = Object.entries(labelsOf({ home, role: "image" })).map(
     ([label, value]) => `--label=${label}=${value}`,
   );
   const { stdout } = await runDocker({
-    args: [
-      "run",
-      "--rm",
-      "--network=none",
-      "--user=0",
-      "--entrypoint=cat",
-      ...labels,
-      name,
-      "/etc/os-release",
-    ],
+    args: ["run", "--rm", "--network=none", "--user=0", `--entrypoint=${program}`, ...labels, image, ...args],
     env: await engine.commandEnv(call.caller.env),
     signal: call.signal,
     timeoutMs: 120_000,
-    failure: {
-      code: "invalid-coastfile",
-      message: `coast.base_image: cannot tell which system ${name} is.`,
-      hint: HINT,
-    },
+    failure,
   });
+  return stdout;
+}
+
+export async function requireDebian13(engine: Engine, home: string, name: string, call: Call): Promise<void> {
+  const message = `coast.base_image: cannot tell which system ${name} is.`;
+  const failure = { code: "invalid-coastfile" as const, message, hint: HINT };
+  const stdout = await outputOfImage(
+    engine,
+    { home, image: name, command: ["cat", "/etc/os-release"], failure },
+    call,
+  );
   const { ID, VERSION_CODENAME, PRETTY_NAME = "an unnamed system" } = parseEnv(stdout);
   if (ID === "debian" && VERSION_CODENAME === "trixie") return;
   throw new CoastError(

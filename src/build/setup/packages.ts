@@ -50,9 +50,18 @@ function translate(written: string): PackageList {
   };
 }
 
+export function packageWords(written: string[]): string[] {
+  return written.flatMap((entry) => entry.trim().split(/\s+/));
+}
+
+/** Without their versions and repositories. */
+export function packageNames(written: string[]): string[] {
+  return packageWords(written).map((word) => PACKAGE.exec(word)?.[1] ?? word);
+}
+
 /** What to install on Debian 13 for names that may be Alpine's. */
 export function debianPackages(written: string[]): PackageList {
-  const all = written.flatMap((entry) => entry.trim().split(/\s+/)).map(translate);
+  const all = packageWords(written).map(translate);
   return {
     lines: unique(all.flatMap(({ lines }) => lines)),
     warnings: all.flatMap(({ warnings }) => warnings),
