@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { fileList } from "../build/setup/recipe.ts";
-import { inHostView, WORKSPACE, WORKTREE } from "../compose/mounts.ts";
+import { bindsOf, enclosingBind, inHostView, instancePath, WORKSPACE, WORKTREE } from "../compose/mounts.ts";
 import { runScript } from "../docker/exec.ts";
 import type { Call, Env } from "../support/call.ts";
 import { digest } from "../support/digest.ts";
@@ -11,15 +11,28 @@ import { filterRecord } from "../support/records.ts";
 import { configText, readGitConfig, type Setting } from "../worktree/git-config.ts";
 import { locateWorktree, type Worktree, worktreeOfGitDir } from "../worktree/locate.ts";
 import type { Coast, Instance, Runtime } from "./context.ts";
+import { type Deployment, readDeployment } from "./deployment.ts";
 import { COPIES, type Copy, type GitSettings, settingsInside } from "./git-settings.ts";
 
 const PASSED_VARIABLE = /^(EMAIL|GIT_(AUTHOR|COMMITTER)_(NAME|EMAIL|DATE)|GIT_LFS_SKIP_SMUDGE|HUSKY)$/;
 const IDENTITY_KEY = /^(user|author|committer)\.(name|email)$/;
+const SYSTEM_INCLUDE = "/run/coast/identity/gitconfig";
 const FOLDERS = "/var/lib/coast/git";
 
 export interface GitDestination {
   instance: Instance;
   runtime: Runtime;
+}
+
+function worktreeOf({ instance }: GitDestination, env: Env): Worktree {
+  const worktree = locateWorktree(instance.worktree.path, { env });
+  if (!worktree) throw new Error(`${instance.worktree.path} is no longer a worktree.`);
+  return worktree;
+}
+
+/** Every released image has this script. */
+async function writeFiles({ outer }: Runtime, files: Parameters<typeof fileList>[0]): Promise<void> {
+  await runScript(outer, ["write-setup-files", "/dev/stdin"], fileList(files));
 }
 
 /** The folders that have been written, for each run of a container. `shownPaths` lives exactly that long. */
@@ -51,7 +64,7 @@ function deliver(coast: Coast, runtime: Runtime, { user, overrides, copies }: Gi
       mode: executable ? "755" : "644",
       content,
     }));
-    await runScript(runtime.outer, ["write-setup-files", "/dev/stdin"], fileList(files));
+    await writeFiles(runtime, files);
     return folder;
   };
   const writing =
@@ -72,8 +85,8 @@ function includedFor(gitDirs: string[], file: string): Setting[] {
 }
 
 /** Repositories elsewhere in the instance, such as those that tests make, get only the identity. */
-async function configVariables(coast: Coast, runtime: Runtime, worktree: Worktree, env: Env): Promise<Env> {
-  const { path, gitDir, commonDir } = worktree;
+async function configVariables(coast: Coast, destination: GitDestination, env: Env): Promise<Env> {
+  const { path, gitDir, commonDir } = worktreeOf(destination, env);
   const found = await readGitConfig({ cwd: path, env });
   const main = worktreeOfGitDir(commonDir, { env, near: path });
   const shown = outermost([path, commonDir, main?.path ?? path]);
@@ -82,7 +95,7 @@ async function configVariables(coast: Coast, runtime: Runtime, worktree: Worktre
   if (settings.overrides.length === 0 && settings.user.every(({ key }) => IDENTITY_KEY.test(key)))
     return { COAST_GIT_IDENTITY: configText(identity) };
 
-  const folder = await deliver(coast, runtime, settings);
+  const folder = await deliver(coast, destination.runtime, settings);
   const user = includedFor([`${WORKSPACE}/`, `${WORKTREE}/`, inHostView("/")], `${folder}/user`);
   const overrides = includedFor(
     [`${WORKSPACE}/.git`, `${WORKTREE}/.git`, inHostView(gitDir)],
@@ -102,37 +115,79 @@ async function configVariables(coast: Coast, runtime: Runtime, worktree: Worktre
 }
 
 /** While `git commit -a` or `git commit FILE` runs its hooks, what it will commit is in an index of its own. */
-function indexVariable({ path, gitDir, commonDir }: Worktree, { caller }: Call): Env {
+function indexVariable(
+  destination: GitDestination,
+  { caller }: Call,
+  placeOf: (index: string) => string | undefined = inHostView,
+): Env {
   const named = caller.env.GIT_INDEX_FILE;
   if (!named) return {};
+  const { path, gitDir, commonDir } = worktreeOf(destination, caller.env);
   const index = realPathOfNew(resolve(locateWorktree(caller.cwd, caller)?.path ?? caller.cwd, named));
   // Naming the usual one would only mislead git in other repositories.
   if (index === join(gitDir, "index")) return {};
   const isAnothers = gitDir === commonDir && isWithin(join(commonDir, "worktrees"), index);
   const isOwn = isWithin(gitDir, index) || (isWithin(path, index) && !isWithin(commonDir, index));
-  if (isOwn && !isAnothers) return { GIT_INDEX_FILE: inHostView(index) };
+  if (isOwn && !isAnothers) {
+    const inside = placeOf(index);
+    return inside === undefined ? {} : { GIT_INDEX_FILE: inside };
+  }
   throw new Error(
     `GIT_INDEX_FILE names ${index}, which is not an index of the instance's worktree, ${path}.`,
   );
 }
 
-/** The variables that make git in the instance act as the caller's. Where that fails, they make it refuse. */
-export async function gitEnvironment(
-  coast: Coast,
-  { instance, runtime }: GitDestination,
-  call: Call,
-): Promise<Env> {
-  const { env } = call.caller;
+/** Where git cannot act as the caller's, it refuses, and the rest of the command still runs. */
+async function orSwitchedOff(variables: () => Env | Promise<Env>, { progress }: Call): Promise<Env> {
   try {
-    const worktree = locateWorktree(instance.worktree.path, { env });
-    if (!worktree) throw new Error(`${instance.worktree.path} is no longer a worktree.`);
-    return {
-      ...filterRecord(env, (_, name) => PASSED_VARIABLE.test(name)),
-      ...indexVariable(worktree, call),
-      ...(await configVariables(coast, runtime, worktree, env)),
-    };
+    return await variables();
   } catch (error) {
-    call.progress.warn(`Git is switched off for this command: ${messageOf(error)}`);
+    progress.warn(`Git is switched off for this command: ${messageOf(error)}`);
     return { GIT_DIR: "/dev/null/coast has switched git off for this command" };
   }
+}
+
+/** The variables that make git in the instance act as the caller's. */
+export async function gitEnvironment(coast: Coast, destination: GitDestination, call: Call): Promise<Env> {
+  const { env } = call.caller;
+  return {
+    ...filterRecord(env, (_, name) => PASSED_VARIABLE.test(name)),
+    ...(await orSwitchedOff(() => configVariables(coast, destination, env), call)),
+    ...(await orSwitchedOff(() => indexVariable(destination, call), call)),
+  };
+}
+
+/** The same for bare services, which outlive the caller's hook and do not start through `run-command`. */
+export function gitEnvironmentForBare(coast: Coast, destination: GitDestination, call: Call): Promise<Env> {
+  return orSwitchedOff(async () => {
+    const { COAST_GIT_IDENTITY: content, ...variables } = await configVariables(
+      coast,
+      destination,
+      call.caller.env,
+    );
+    if (content) await writeFiles(destination.runtime, [{ path: SYSTEM_INCLUDE, content }]);
+    return variables;
+  }, call);
+}
+
+/** A compose service has its own git and configuration. It gets the hook's index, if it binds the folder. */
+export async function gitEnvironmentInService(
+  coast: Coast,
+  destination: GitDestination & { deployment?: Deployment },
+  service: string,
+  call: Call,
+): Promise<Env> {
+  if (!call.caller.env.GIT_INDEX_FILE) return {};
+  const { model, place } = destination.deployment ?? (await readDeployment(coast, destination.instance));
+  // Turned around, so that a bind is found by its source.
+  const binds = bindsOf(model, model.services[service] ?? {}).map((bind) => ({
+    ...bind,
+    source: bind.target,
+    target: bind.source,
+  }));
+  const inService = (index: string): string | undefined => {
+    const found = enclosingBind(binds, instancePath(index, place)) ?? enclosingBind(binds, inHostView(index));
+    return found && join(found.bind.source, found.below);
+  };
+  return orSwitchedOff(() => indexVariable(destination, call, inService), call);
 }

@@ -44,7 +44,9 @@ test("any user can run a tool that a step left in root's home", async () => {
 });
 
 test("a compose file that the Coastfile does not name is pointed out, with the way to leave it out", async () => {
-  await world.write({ Coastfile: '[coast]\nname = "tools"\nruntime = "dind"\n[services.a]\ncommand = "true"\n' });
+  await world.write({
+    Coastfile: '[coast]\nname = "tools"\nruntime = "dind"\n[services.a]\ncommand = "true"\n',
+  });
   const { stderr } = await world.coast(["config", "--compose"]);
   expect(stderr).toContain("docker-compose.yml runs too");
   expect(stderr).toContain("To run no compose file, write compose = []");

@@ -29,12 +29,20 @@ test.each(["--purge", "jq;reboot", "$(id)", "lib*"])("%s is no package", (name) 
   expect(() => debianPackages([name])).toThrow("is not a package's name");
 });
 
-test.each(["apk add jq", "cd / && apk --no-cache add jq", "true\n  sudo apk update"])(
-  "%j is explained",
-  (step) => {
-    expect(() => recipe({ run: ["true", step] })).toThrow("step 2 calls apk");
-  },
-);
+test.each([
+  ["apk add jq", "true "],
+  ["cd / && apk --no-cache add --virtual .deps \\\n 'jq' && make", "cd / && true && make"],
+  [
+    "true\n  sudo apk update; apk add -X https://example.test/edge jq >/dev/null",
+    "true\n  true ; true  >/dev/null",
+  ],
+])("%j installs Debian's jq", (step, rest) => {
+  expect(recipe({ run: [step] }).context).toMatchObject({ packages: "apt jq jq\n", "run-1": rest });
+});
+
+test.each(["apk add $TOOLS", "apk add --allow-untrusted glibc.apk"])("%j is explained", (step) => {
+  expect(() => recipe({ run: ["true", step] })).toThrow("step 2 calls apk");
+});
 
 test.each(["echo apk add", "apk add jq || apt-get install -y jq"])("%j is left to run", (step) => {
   expect(recipe({ run: [step] }).context["run-1"]).toBe(step);
