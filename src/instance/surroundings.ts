@@ -14,7 +14,7 @@ import { entryOf } from "../support/records.ts";
 import { allFinished } from "../support/waiting.ts";
 import type { Coast, Instance, Runtime } from "./context.ts";
 import type { Deployment } from "./deployment.ts";
-import { ensureEgress } from "./egress.ts";
+import { routeHostPorts } from "./host-ports.ts";
 
 /** Docker gives out a fixed address only on a network whose subnet was chosen. */
 async function subnetFor(host: Engine, { name, addresses }: ExternalNetwork): Promise<string | undefined> {
@@ -106,6 +106,6 @@ export async function prepareSurroundings(
     createNetworks(instance, runtime.inner, model, call),
     createVolumes(instance, runtime.inner, model, call),
     reportReplacedVolumes(runtime.inner, deployment, call),
-    ensureEgress(coast, instance, runtime),
+    routeHostPorts(coast, instance, runtime, deployment),
   ]);
 }

@@ -19,6 +19,8 @@ function uint32(value: number): Buffer {
 export interface EgressPeer {
   /** The only ports of the host that the instance may reach this way. */
   ports: number[];
+  /** The port of the host's loopback that one of them leads to. */
+  hostPortOf(port: number): Promise<number>;
   send(bytes: Buffer): void;
   onReady(): void;
   onError(port: number, error: Error): void;
@@ -34,9 +36,12 @@ export class EgressLink {
     this.peer = peer;
   }
 
-  receive(bytes: Buffer): void {
-    for (const { channel, payload } of this.parser.push(bytes))
-      this.handle(channel, payload.readUInt32BE(), payload.subarray(4));
+  /** The next bytes must wait until this resolves. */
+  async receive(bytes: Buffer): Promise<void> {
+    for (const { channel, payload } of this.parser.push(bytes)) {
+      if (channel === KIND.open) await this.open(payload.readUInt32BE(), payload.readUInt32BE(4));
+      else this.handle(channel, payload.readUInt32BE(), payload.subarray(4));
+    }
   }
 
   close(): void {
@@ -49,7 +54,6 @@ export class EgressLink {
 
   private handle(kind: number, id: number, body: Buffer): void {
     if (kind === KIND.ready) this.peer.onReady();
-    if (kind === KIND.open) this.open(id, body.readUInt32BE());
     const connection = this.connections.get(id);
     if (!connection) return;
     const { socket } = connection;
@@ -62,12 +66,15 @@ export class EgressLink {
     }
   }
 
-  private open(id: number, port: number): void {
-    if (!this.peer.ports.includes(port)) {
+  private async open(id: number, port: number): Promise<void> {
+    const hostPort =
+      this.peer.ports.includes(port) &&
+      (await this.peer.hostPortOf(port).catch((error) => this.peer.onError(port, error)));
+    if (!hostPort) {
       this.send(KIND.abort, id);
       return;
     }
-    const socket = connectToLoopback(port);
+    const socket = connectToLoopback(hostPort);
     const connection = { socket, untaken: 0 };
     this.connections.set(id, connection);
     socket.on("data", (bytes) => {
