@@ -1,9 +1,12 @@
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { dynamicPortVariable } from "../coastfile/port-names.ts";
 import type { Coastfile } from "../coastfile/schema.ts";
+import { withHostAccess } from "../compose/host-access.ts";
+import { type LocalhostUrl, scanLocalhostUrls, settingsOf, withNamedBy } from "../compose/localhost-urls.ts";
 import type { Model } from "../compose/model.ts";
 import { withoutOmitted } from "../compose/omit.ts";
 import { portsOfModel, primaryPort, protocolOf } from "../compose/ports.ts";
+import { describePorts, keepPrimary, writtenOrder } from "../compose/primary-port.ts";
 import { resolveModel } from "../compose/resolve.ts";
 import { sharedWarnings, withoutShared } from "../compose/shared.ts";
 import { freePortName, withSharedPorts } from "../compose/shared-ports.ts";
@@ -14,6 +17,8 @@ import type { Layout, NamedPort } from "../state/records.ts";
 import type { Call, Env } from "../support/call.ts";
 import { digest } from "../support/digest.ts";
 import { CoastError } from "../support/errors.ts";
+import { unique } from "../support/records.ts";
+import { shellWord } from "../support/shell-word.ts";
 import { didYouMean } from "../support/suggest.ts";
 import { slug } from "../support/text.ts";
 
@@ -90,6 +95,8 @@ export interface ModelRequest extends Project {
   env: Env;
   /** The ports that the model is expected to have. */
   ports: NamedPort[];
+  /** The ports of what the instance runs now, if it runs anything. */
+  deployedPorts?: NamedPort[];
   identityWith(ports: NamedPort[]): Promise<Identity>;
 }
 
@@ -98,6 +105,7 @@ export interface ProjectModel {
   /** With the services that are omitted or shared. */
   whole: Model;
   ports: NamedPort[];
+  localhostUrls: LocalhostUrl[];
 }
 
 /** The ports that the instance itself answers on. */
@@ -118,7 +126,8 @@ function ownPorts(coastfile: Coastfile, model: Model): NamedPort[] {
 /** The ports that the Coastfile alone gives. */
 function standingPorts(coastfile: Coastfile): NamedPort[] {
   const model = { name: "", services: {} };
-  return withSharedPorts(ownPorts(coastfile, model), { coastfile, whole: model, model }).ports;
+  const { ports } = withSharedPorts(ownPorts(coastfile, model), { coastfile, whole: model, model });
+  return describePorts(ports, model);
 }
 
 function checkPrimaryPort({ coast }: Coastfile, ports: NamedPort[]): void {
@@ -133,12 +142,34 @@ function checkPrimaryPort({ coast }: Coastfile, ports: NamedPort[]): void {
   );
 }
 
-/** The worktree's model and ports. It may use the ports' variables, so it is read again when it brings other ports. */
-export async function resolveProject(request: ModelRequest, call: Call): Promise<ProjectModel> {
+/** Finds the `localhost` URLs in the services' settings, and rewrites them if the Coastfile says so. */
+function withLocalhostUrls(
+  coastfile: Coastfile,
+  identity: Identity,
+  model: Model,
+): Omit<ProjectModel, "whole"> {
+  const host = hostName(coastfile, identity);
+  const hostOf = ({ name }: NamedPort): string => `${host}:${identity.dynamicPorts[name]}`;
+  const scanned = scanLocalhostUrls(model, identity.ports, coastfile.coast.rewrite_urls ? hostOf : undefined);
+  return {
+    // A server may call a rewritten URL too, so its name leads to the instance there as well.
+    model: scanned.urls.some(({ to }) => to) ? withHostAccess(scanned.model, host) : model,
+    ports: withNamedBy(identity.ports, scanned.urls),
+    localhostUrls: scanned.urls,
+  };
+}
+
+/** The worktree's model and ports. It may use the ports' variables, so it is read again when they turn out otherwise. */
+async function readProject(request: ModelRequest, call: Call): Promise<ProjectModel & { name: string }> {
   const { coastfile, layout, worktree } = request;
   const projectName = composeProjectName(coastfile);
-  const resolveWith = async (ports: NamedPort[]): Promise<ProjectModel & { warnings: string[] }> => {
-    const env = { ...request.env, ...instanceVariables(coastfile, await request.identityWith(ports)) };
+  const deployedPrimary = primaryPort(request.deployedPorts ?? [], undefined)?.name;
+  const variablesWith = async (ports: NamedPort[]): Promise<Env> =>
+    instanceVariables(coastfile, await request.identityWith(ports));
+  const resolveWith = async (
+    variables: Env,
+  ): Promise<Omit<ProjectModel, "localhostUrls"> & { warnings: string[] }> => {
+    const env = { ...request.env, ...variables };
     const warnings: string[] = [];
     const progress = { ...call.progress, warn: (message: string) => void warnings.push(message) };
     const source = {
@@ -153,12 +184,68 @@ export async function resolveProject(request: ModelRequest, call: Call): Promise
     const model = withoutOmitted(withoutShared(whole, coastfile), coastfile, progress.warn);
     const all = withSharedPorts(ownPorts(coastfile, model), { coastfile, whole, model });
     warnings.push(...all.warnings, ...sharedWarnings(whole, coastfile), ...volumeWarnings(model, coastfile));
-    return { model, whole, ports: all.ports, warnings };
+    // [ports] has an order of its own.
+    const order =
+      coastfile.ports || all.ports.length < 2
+        ? []
+        : writtenOrder(
+            source.files?.map((file) => resolve(worktree, file)) ??
+              ["compose.yaml", "compose.yml", "docker-compose.yml", "docker-compose.yaml"].map((name) =>
+                join(source.folder, name),
+              ),
+          );
+    const ports = keepPrimary(describePorts(all.ports, whole, order), deployedPrimary);
+    return { model, whole, ports, warnings };
   };
-  const first = await resolveWith(request.ports);
-  const { warnings, ...resolved } =
-    digest(first.ports) === digest(request.ports) ? first : await resolveWith(first.ports);
+  const expected = await variablesWith(request.ports);
+  const first = await resolveWith(expected);
+  const found = await variablesWith(first.ports);
+  const { warnings, model, whole, ports } =
+    digest(found) === digest(expected) ? first : await resolveWith(found);
   for (const warning of warnings) call.progress.warn(warning);
+  const identity = await request.identityWith(ports);
+  return { name: identity.name, whole, ...withLocalhostUrls(coastfile, identity, model) };
+}
+
+/** What an instance's user has to know about its addresses, and has not been told before. */
+function addressWarnings(
+  { coastfile, deployedPorts = [] }: ModelRequest,
+  name: string,
+  { model, ports }: ProjectModel,
+): string[] {
+  const [before, now] = [deployedPorts, ports].map(
+    (some) => primaryPort(some, coastfile.coast.primary_port)?.name,
+  );
+  const told = deployedPorts.flatMap(({ namedBy = [] }) => namedBy);
+  const named = ports.flatMap(({ canonical, namedBy = [] }) =>
+    namedBy.every((setting) => told.includes(setting))
+      ? []
+      : `localhost:${canonical} is in ${namedBy.join(", ")}.`,
+  );
+  const unlisted = portsOfModel(model).filter(
+    ({ canonical }) => !ports.some((port) => port.canonical === canonical),
+  );
+  const { urls } = scanLocalhostUrls(model, describePorts(unlisted, model));
+  const numbers = unique(urls.map(({ port }) => port.canonical)).join(", ");
+  const remedy = coastfile.coast.rewrite_urls
+    ? ""
+    : " For any tab, set rewrite_urls = true under [coast] in the Coastfile.";
+  return [
+    before &&
+      now &&
+      before !== now &&
+      `The primary port of ${name} changes from ${before} to ${now}, and its URL with it.`,
+    named.length > 0 &&
+      `${named.join(" ")} In a browser that is this instance only in its own window: coast open ${shellWord(name)} --window\n${remedy.trim()}`.trim(),
+    urls.length > 0 &&
+      `localhost:${numbers} is in ${settingsOf(urls).join(", ")}, but a browser cannot reach that port of ${name}. Add it to [ports] in the Coastfile.`,
+  ].filter((warning) => typeof warning === "string");
+}
+
+/** The model for an instance. */
+export async function resolveProject(request: ModelRequest, call: Call): Promise<ProjectModel> {
+  const { name, ...resolved } = await readProject(request, call);
+  for (const warning of addressWarnings(request, name, resolved)) call.progress.warn(warning);
   return resolved;
 }
 
@@ -167,19 +254,25 @@ export function standInPorts(ports: NamedPort[]): Record<string, number> {
   return Object.fromEntries(ports.map(({ name, canonical }) => [name, canonical]));
 }
 
-/** The model with no instance at hand. */
+/** The model with no instance at hand, or as `like` would get it. It reserves nothing. */
 export async function resolveWithoutInstance(
-  project: Project & { worktree: string; ports?: NamedPort[] },
+  project: Project & { worktree: string; ports?: NamedPort[]; like?: Identity },
   call: Call,
 ): Promise<ProjectModel> {
+  const { like } = project;
   const identityWith = async (ports: NamedPort[]): Promise<Identity> => ({
-    name: "instance",
+    name: like?.name ?? "instance",
     ports,
-    dynamicPorts: standInPorts(ports),
+    dynamicPorts: { ...standInPorts(ports), ...like?.dynamicPorts },
+    namedUrl: like?.namedUrl,
   });
   const ports = (!project.coastfile.ports && project.ports) || standingPorts(project.coastfile);
   const env = { ...standInVariables(project.coastfile), ...call.caller.env };
-  const resolved = await resolveProject({ ...project, env, ports, identityWith }, call);
+  const resolved = await readProject(
+    { ...project, env, ports, deployedPorts: like?.ports, identityWith },
+    call,
+  );
   checkPrimaryPort(project.coastfile, resolved.ports);
-  return resolved;
+  // With stand-ins, a dynamic port's URL looks like a hard-coded one.
+  return { ...resolved, ports: resolved.ports.map(({ namedBy: _, ...port }) => port) };
 }

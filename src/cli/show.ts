@@ -1,4 +1,5 @@
 import type { AssignView, InstanceView, LookupView, NamedPortView, ServiceView } from "../api/views.ts";
+import { shellWord } from "../support/shell-word.ts";
 import { showCondition, showHealth } from "./show-condition.ts";
 import { columns, lines, paragraphs, type Style, table } from "./text.ts";
 
@@ -16,30 +17,52 @@ function checkedOut({ skipped_ports }: InstanceView): string {
   return skipped_ports.length > 0 ? `checked out without ${skipped_ports.join(", ")}` : "checked out";
 }
 
-export function showPorts(ports: NamedPortView[], style: Style, indent = ""): string {
-  const named = ports.some((port) => port.named_url ?? port.named_https_url);
-  const rows = ports.map((port) => [
+/** COAST_URL, unless the primary port serves no page or another program has it. */
+function leadingAddress({ ports, primary_url, named_url }: InstanceView): string | null {
+  const primary = ports.find((port) => port.is_primary);
+  return primary?.protocol === "tcp" ? primary.address : (primary_url ?? named_url);
+}
+
+export function showPorts(ports: NamedPortView[], style: Style): string {
+  const ordered = [...ports.filter((port) => port.is_primary), ...ports.filter((port) => !port.is_primary)];
+  const rows = ordered.map((port) => [
     port.logical_name,
     String(port.canonical_port),
     port.is_taken ? style.red(`${port.dynamic_port} (taken)`) : String(port.dynamic_port),
-    ...(named ? [port.named_url ?? port.named_https_url ?? "-"] : []),
+    port.address ?? "-",
     port.is_primary ? "primary" : "",
   ]);
-  return rows.length > 0
-    ? table(style, ["PORT", "CANONICAL", "DYNAMIC", ...(named ? ["URL"] : []), ""], rows, indent)
-    : "";
+  const named = ordered
+    .filter((port) => port.protocol === "http" && (port.named_url ?? port.named_https_url))
+    .map((port) => [port.logical_name, port.named_url ?? "-", port.named_https_url ?? "-"]);
+  return paragraphs(
+    rows.length > 0 && table(style, ["PORT", "CANONICAL", "DYNAMIC", "ADDRESS", ""], rows),
+    named.length > 0 && table(style, ["PORT", "NAMED URL", "HTTPS"], named),
+  );
+}
+
+function showAddresses(instance: InstanceView, style: Style): string {
+  const { ports, name } = instance;
+  const leading = leadingAddress(instance);
+  const others = ports
+    .filter((port) => !port.is_primary)
+    .map((port) => [port.logical_name, port.address ?? style.red("taken")]);
+  const named = ports
+    .filter((port) => port.named_by.length > 0)
+    .map((port) => `localhost:${port.canonical_port}`);
+  return lines(
+    leading && `  ${style.cyan(leading)}`,
+    others.length > 0 && columns(others, "  "),
+    named.length > 0 &&
+      `  Its settings name ${named.join(", ")}, so browse it with: coast open ${shellWord(name)} --window`,
+  );
 }
 
 export function showInstance(instance: InstanceView, style: Style): string {
   const state = `${showStatus(instance.status, style)}${showHealth(instance, style)}${instance.checked_out ? ` and ${checkedOut(instance)}` : ""}`;
-  const up = instance.status !== "stopped";
   return lines(
     `${style.bold(instance.name)} is ${state} on ${place(instance)}`,
-    up && instance.named_url && `  ${style.cyan(instance.named_url)}`,
-    up && instance.named_https_url && `  ${style.cyan(instance.named_https_url)}`,
-    up && instance.primary_url && `  ${style.cyan(instance.primary_url)}`,
-    up && instance.loopback_url && `  ${style.cyan(instance.loopback_url)}`,
-    up && showPorts(instance.ports, style, "  "),
+    instance.status !== "stopped" && showAddresses(instance, style),
     showCondition(instance, style),
   );
 }
@@ -51,13 +74,13 @@ export function showInstances(instances: InstanceView | InstanceView[], style: S
 }
 
 export function showList(instances: InstanceView[], style: Style): string {
-  if (instances.length === 0) return "No instances. Start one with: coast run";
+  if (instances.length === 0) return "No instances. Start one with: coast up";
   const rows = instances.map((instance) => [
     style.bold(instance.name),
     instance.project,
     `${showStatus(instance.status, style)}${showHealth(instance, style)}${instance.checked_out ? `, ${checkedOut(instance)}` : ""}`,
     instance.branch ?? "-",
-    instance.named_url ?? instance.primary_url ?? "-",
+    leadingAddress(instance) ?? "-",
     instance.worktree_path,
   ]);
   return paragraphs(
@@ -97,16 +120,16 @@ export function showLookup({ project, worktree_path, instances, notice }: Lookup
     return paragraphs(
       `No instance of ${project} is on ${worktree_path}.`,
       notice,
-      "To start one yourself: coast run",
+      "To start one yourself: coast up",
     );
   if (!first) {
     return project
-      ? `No instance of ${project} is on ${worktree_path}. Start one with: coast run`
+      ? `No instance of ${project} is on ${worktree_path}. Start one with: coast up`
       : `${worktree_path} is not in a project. A project is a git repository with a Coastfile.`;
   }
   const examples =
     first.status === "stopped"
-      ? [[`coast start ${first.name}`, "start it again"]]
+      ? [[`coast up ${first.name}`, "start it again"]]
       : [
           [`coast exec ${first.name} -- COMMAND`, "run a command in /workspace"],
           [`coast logs ${first.name}`, "read the services' logs"],

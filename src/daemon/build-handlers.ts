@@ -13,7 +13,7 @@ import { escaped } from "../compose/model.ts";
 import { rewriteModel } from "../compose/rewrite.ts";
 import { endpointOf } from "../docker/endpoint.ts";
 import { reachEngine } from "../docker/engine.ts";
-import type { Coast } from "../instance/context.ts";
+import { type Coast, instanceOf } from "../instance/context.ts";
 import { requestedSource } from "../instance/requested-source.ts";
 import type { Env } from "../support/call.ts";
 
@@ -51,7 +51,7 @@ export function buildHandlers(coast: Coast): Pick<Handlers, "build" | "config"> 
     },
 
     config: async (input, call) => {
-      const { coastfile, layout, worktree, disguises, obstacles } = await requestedSource(
+      const { projectId, coastfile, layout, worktree, disguises, obstacles } = await requestedSource(
         coast,
         { ...input, compose: undefined },
         call,
@@ -59,13 +59,25 @@ export function buildHandlers(coast: Coast): Pick<Handlers, "build" | "config"> 
       for (const obstacle of obstacles) call.progress.warn(obstacle);
       const shown = shownCoastfile(coastfile, disguises);
       if (!input.compose) return { value: shown, text: toToml(shown) };
-      const { model, ports } = await resolveWithoutInstance(
-        { coastfile, layout, worktree: worktree.path },
+      const rewrites = coastfile.coast.rewrite_urls;
+      const here = coast.state.now.instances.find(
+        (each) => rewrites && each.projectId === projectId && each.worktree.path === worktree.path,
+      );
+      if (rewrites && !here)
+        call.progress.note(
+          "This worktree has no instance, so the rewritten URLs have a stand-in's name and ports.",
+        );
+      const { model, ports, localhostUrls } = await resolveWithoutInstance(
+        { coastfile, layout, worktree: worktree.path, like: here && instanceOf(coast, here) },
         { ...call, caller: { ...call.caller, env: { ...call.caller.env, ...secretStandIns(coastfile) } } },
       );
       const place = placeOf(layout, worktree.path);
       const rewritten = rewriteModel(model, ports, (source) => placeInInstance(source, place));
-      const value = escaped(distribute(rewritten, coastfile.beam));
+      const changes = localhostUrls.flatMap(({ port: _, ...url }) => (url.to ? url : []));
+      const value = escaped({
+        ...distribute(rewritten, coastfile.beam),
+        ...(changes.length > 0 && { "x-coast-rewritten-urls": changes }),
+      });
       return { value, text: toYaml(value, { version: "1.1" }) };
     },
   };

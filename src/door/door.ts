@@ -94,7 +94,7 @@ export class Door {
       title: `Nothing is named ${name.slice(0, 253) || "in this request"}`,
       detail:
         "An instance answers at INSTANCE-PROJECT.localhost. List the instances, or start one in a worktree:",
-      commands: ["coast ls", "coast run"],
+      commands: ["coast ls", "coast up"],
       links: labels.flatMap((label) => this.urlOf(scheme, label) ?? []),
     };
   }

@@ -1,3 +1,4 @@
+import type { Problem } from "../api/condition.ts";
 import type { InstanceStatus } from "../api/views.ts";
 import type { Page } from "../proxy/http-destination.ts";
 import { shellWord } from "../support/shell-word.ts";
@@ -9,6 +10,8 @@ export interface Situation {
   /** Undefined when the assigned worktree has no such port. */
   port: { name: string; canonical: number } | undefined;
   problem: "no-target" | "no-answer";
+  /** What coast has found wrong with the instance. */
+  problems?: Problem[];
 }
 
 const PASSING: Partial<Record<InstanceStatus, string>> = {
@@ -18,7 +21,7 @@ const PASSING: Partial<Record<InstanceStatus, string>> = {
 };
 
 /** Why a request did not reach an instance. The commands work from any folder. */
-export function instancePage({ name, project, status, port, problem }: Situation): Page {
+export function instancePage({ name, project, status, port, problem, problems = [] }: Situation): Page {
   const command = (verb: string): string =>
     `coast ${verb} ${shellWord(name)} --project ${shellWord(project)}`;
   const page = (code: Page["status"], what: string, detail: string, ...verbs: string[]): Page => ({
@@ -38,8 +41,8 @@ export function instancePage({ name, project, status, port, problem }: Situation
     };
   }
   if (!port) return page(404, "has no port for this name", "See the ports that it has:", "ports");
-  if (status === "stopped" || status === "stopping") return page(503, "is stopped", "Start it:", "start");
-  if (status === "sleeping") return page(503, "did not wake", "Start it, to see why:", "start");
+  if (status === "stopped" || status === "stopping") return page(503, "is stopped", "Start it:", "up");
+  if (status === "sleeping") return page(503, "did not wake", "Start it, to see why:", "up");
   if (status === "idle") {
     return page(
       503,
@@ -49,12 +52,13 @@ export function instancePage({ name, project, status, port, problem }: Situation
     );
   }
   const cause = problem === "no-answer" ? "Nothing answers HTTP on" : "Nothing is behind";
+  const known = problems.map(({ service, reason }) => `${service ?? name}: ${reason.replace(/\.$/, "")}.`);
   return page(
     502,
     "does not answer",
-    `${cause} its port ${port.name} (${port.canonical}). The service may have crashed. See why, and restart it:`,
-    "ps",
+    `${cause} its port ${port.name} (${port.canonical}). ${known.join(" ") || "The service may have crashed."} Bring it level with its worktree, see why it failed, or restart it:`,
+    "up",
     "logs",
-    "restart-services",
+    "restart",
   );
 }

@@ -3,6 +3,7 @@ import { instancePage } from "../door/instance-page.ts";
 import type { Name } from "../door/names.ts";
 import { byId, type InstanceRecord } from "../state/records.ts";
 import { unique } from "../support/records.ts";
+import { conditionOf, examine } from "./condition.ts";
 import type { Coast } from "./context.ts";
 import { instanceKey } from "./named.ts";
 import { routeTo } from "./routes.ts";
@@ -13,12 +14,22 @@ function namesOf(coast: Coast, record: InstanceRecord): Name[] {
   const { id, name } = record;
   const project = byId(projects, record.projectId).name;
   const primary = primaryPort(record.ports, byId(builds, record.buildId).coastfile.coast.primary_port);
-  const leadingTo = (portName: string | undefined): Pick<Name, "route" | "explain"> => ({
+  const leadingTo = (portName: string | undefined): Pick<Name, "route" | "explain" | "examine"> => ({
     route: portName === undefined ? () => undefined : routeTo(coast, id, portName),
+    // A page that is told to wait must not wait for this too.
+    examine: async () => (coast.phases.has(id) ? undefined : examine(coast, [record])),
     explain: (problem) => {
       const now = coast.state.now.instances.find((instance) => instance.id === id);
       const port = now?.ports.find((each) => each.name === portName);
-      return instancePage({ name, project, status: now ? statusOf(coast, now) : "removing", port, problem });
+      const status = now ? statusOf(coast, now) : "removing";
+      return instancePage({
+        name,
+        project,
+        status,
+        port,
+        problem,
+        problems: conditionOf(coast, record).problems,
+      });
     },
   });
   // Like its dynamic port, a port's name is kept while the assigned worktree lacks that port.

@@ -62,7 +62,7 @@ test("with its port taken there is no named URL, until the port is free", async 
 
 test("a dead service and a stopped instance each say what to run", async () => {
   await world.coastOk(["docker", "dev", "compose", "kill", "web"]);
-  expect(await curl(dev.named_url)).toMatch(/does not answer.*coast restart-services dev .* 502$/s);
+  expect(await curl(dev.named_url)).toMatch(/does not answer.*coast up dev .* 502$/s);
   await world.coastOk(["stop", "dev"]);
-  expect(await curl(dev.named_url)).toMatch(/is stopped.*coast start dev .* 503$/s);
+  expect(await curl(dev.named_url)).toMatch(/is stopped.*coast up dev .* 503$/s);
 });

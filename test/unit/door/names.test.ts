@@ -62,7 +62,7 @@ test("a page's command can be pasted, whatever the project is called", () => {
     instancePage({ name: "dev", project: "a $(b)", status: "stopped", port, problem: "no-target" }),
   ).toMatchObject({
     status: 503,
-    commands: ["coast start dev --project 'a $(b)'"],
+    commands: ["coast up dev --project 'a $(b)'"],
   });
 });
 
