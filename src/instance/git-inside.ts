@@ -22,11 +22,14 @@ const FOLDERS = "/var/lib/coast/git";
 export interface GitDestination {
   instance: Instance;
   runtime: Runtime;
+  /** The one that it has been switched to, while that is not on record yet. */
+  deployment?: Deployment;
 }
 
-function worktreeOf({ instance }: GitDestination, env: Env): Worktree {
-  const worktree = locateWorktree(instance.worktree.path, { env });
-  if (!worktree) throw new Error(`${instance.worktree.path} is no longer a worktree.`);
+function worktreeOf({ instance, deployment }: GitDestination, env: Env): Worktree {
+  const path = deployment?.place.worktree ?? instance.worktree.path;
+  const worktree = locateWorktree(path, { env });
+  if (!worktree) throw new Error(`${path} is no longer a worktree.`);
   return worktree;
 }
 
@@ -158,14 +161,19 @@ export async function gitEnvironment(coast: Coast, destination: GitDestination, 
 }
 
 /** The same for bare services, which outlive the caller's hook and do not start through `run-command`. */
-export function gitEnvironmentForBare(coast: Coast, destination: GitDestination, call: Call): Promise<Env> {
+export function gitEnvironmentForBare(
+  coast: Coast,
+  destination: Required<GitDestination>,
+  call: Call,
+): Promise<Env> {
+  const { runtime, deployment } = destination;
   return orSwitchedOff(async () => {
     const { COAST_GIT_IDENTITY: content, ...variables } = await configVariables(
       coast,
       destination,
-      call.caller.env,
+      deployment.env,
     );
-    if (content) await writeFiles(destination.runtime, [{ path: SYSTEM_INCLUDE, content }]);
+    if (content) await writeFiles(runtime, [{ path: SYSTEM_INCLUDE, content }]);
     return variables;
   }, call);
 }
@@ -173,7 +181,7 @@ export function gitEnvironmentForBare(coast: Coast, destination: GitDestination,
 /** A compose service has its own git and configuration. It gets the hook's index, if it binds the folder. */
 export async function gitEnvironmentInService(
   coast: Coast,
-  destination: GitDestination & { deployment?: Deployment },
+  destination: GitDestination,
   service: string,
   call: Call,
 ): Promise<Env> {
