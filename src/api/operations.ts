@@ -40,14 +40,20 @@ const inInstance = onInstance.extend({
   terminal,
 });
 
+const toStart = onInstance.extend({
+  worktree: word.optional(),
+  create: flag,
+  type: word.optional(),
+  keep_on_failure: flag,
+});
+
 export const instanceInputs = {
-  run: onInstance.extend({
-    worktree: word.optional(),
-    create: flag,
-    type: word.optional(),
+  up: toStart,
+  run: toStart.extend({
     count: z.int().min(1).max(MAX_INSTANCES_PER_RUN).optional(),
     if_not_exists: flag,
   }),
+  restart: onInstance.extend({ services: z.array(word).default([]) }),
   assign: onInstance.extend({ worktree: word, create: flag, explain: flag, force_sync: flag }),
   unassign: onInstance.extend({ explain: flag }),
   checkout: onInstance.extend({ none: flag, skip: z.array(port).default([]) }),
@@ -58,10 +64,11 @@ export const instanceInputs = {
   ports: onInstance,
   logs: onInstance.extend({
     services: z.array(word).default([]),
-    tail: z.union([z.int().min(0), z.literal("all")]).default(200),
+    tail: z.union([z.int().min(0), z.literal("all")]).optional(),
+    since: word.optional(),
     follow: flag,
   }),
-  exec: inInstance.extend({ service: word.optional() }),
+  exec: inInstance.extend({ service: word.optional(), all: flag }),
   docker: inInstance,
   start: onInstances,
   stop: onInstances,
@@ -119,6 +126,8 @@ export interface Outputs
     EvalOutputs,
     TracingOutputs,
     InspectingOutputs {
+  up: AssignView;
+  restart: AssignView;
   /** An array when `count` is given. */
   run: InstanceView | InstanceView[];
   assign: AssignView;
@@ -131,7 +140,8 @@ export interface Outputs
   ps: ServiceView[];
   ports: NamedPortView[];
   logs: null;
-  exec: ExitView;
+  /** `instances` when `all` is given. */
+  exec: ExitView & { instances?: ({ name: string } & ExitView)[] };
   docker: ExitView;
   /** For start and stop, an array when `all` is given. */
   start: InstanceView | InstanceView[];

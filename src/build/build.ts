@@ -173,6 +173,7 @@ export async function ensureBuild(
   engine: Engine,
   source: ProjectSource,
   call: Call,
+  beforeBuilding?: () => Promise<void>,
 ): Promise<BuildRecord> {
   const wanted = digest([source.coastfile, source.layout]);
   const findBuild = async (): Promise<BuildRecord | undefined> => {
@@ -183,7 +184,11 @@ export async function ensureBuild(
     return build && (await isUsable(site, engine, build)) ? build : undefined;
   };
   // Asked again in the turn: of ten runs at once, only the first has to build.
-  const buildUnlessDone = async (): Promise<BuildRecord> =>
-    (await findBuild()) ?? (await buildNow(site, engine, source, false, call)).build;
+  const buildUnlessDone = async (): Promise<BuildRecord> => {
+    const found = await findBuild();
+    if (found) return found;
+    await beforeBuilding?.();
+    return (await buildNow(site, engine, source, false, call)).build;
+  };
   return (await findBuild()) ?? site.turns.take(`build:${source.projectId}`, buildUnlessDone, call.signal);
 }

@@ -2,11 +2,13 @@ import { hostBindsOf } from "../compose/host-paths.ts";
 import { baseServices, type Model } from "../compose/model.ts";
 import { masksOf, type Place } from "../compose/mounts.ts";
 import { imageName } from "../compose/rewrite.ts";
+import { watchOf } from "../compose/watch.ts";
 import { familiarName } from "../docker/images.ts";
 import { digest } from "../support/digest.ts";
 import { entryOf, mapValuesAsync } from "../support/records.ts";
 import { imageInputsKey } from "./inputs/image-inputs.ts";
 import { siblingImages } from "./sibling-images.ts";
+import { syncedFiles, UNSYNCED } from "./watch-rules.ts";
 
 const BUILT = "built:";
 
@@ -26,13 +28,18 @@ export function isBuilt(source: string): boolean {
 /** For each service, a text that is the same in two worktrees when one's image will do for the other. */
 export async function imageSources(model: Model, place: Place): Promise<Record<string, string>> {
   const siblings = await siblingImages(model);
-  const inputsOf = async (builder: string, user: string | undefined, chain: string[]): Promise<string> => {
+  const inputsOf = async (
+    builder: string,
+    user: string | undefined,
+    chain: string[],
+    skips?: (file: string) => boolean,
+  ): Promise<string> => {
     const service = entryOf(model.services, builder);
     if (!service?.build || chain.includes(builder)) return builder;
     // The binds that cover an image's files are those of the service that runs it.
     const binds = user === undefined ? [] : hostBindsOf(model, user, place);
     const masks = user === undefined ? [] : masksOf(model, model.services[user] ?? {});
-    const own = await imageInputsKey({ build: service.build, binds, masks, worktree: place.worktree });
+    const own = await imageInputsKey({ build: service.build, binds, masks, worktree: place.worktree, skips });
     const bases = [...baseServices(service), ...Object.values(entryOf(siblings, builder) ?? {})].map((base) =>
       inputsOf(base, undefined, [...chain, builder]),
     );
@@ -40,7 +47,10 @@ export async function imageSources(model: Model, place: Place): Promise<Record<s
   };
   return mapValuesAsync(model.services, async (service, name) => {
     const builder = builderOf(model, name);
-    if (builder !== undefined) return BUILT + (await inputsOf(builder, name, []));
-    return [imageName(model, name), service.platform].filter(Boolean).join(" for ");
+    if (builder === undefined)
+      return [imageName(model, name), service.platform].filter(Boolean).join(" for ");
+    const watch = watchOf(model, service);
+    const unsynced = watch ? UNSYNCED + (await inputsOf(builder, name, [], syncedFiles(watch))) : "";
+    return BUILT + (await inputsOf(builder, name, [])) + unsynced;
   });
 }

@@ -1,4 +1,5 @@
 import type { InstanceView } from "../api/views.ts";
+import { shellWord } from "../support/shell-word.ts";
 import { lines, type Style } from "./text.ts";
 
 /** Follows the status: "running, degraded". */
@@ -6,6 +7,18 @@ export function showHealth({ health }: InstanceView, style: Style): string {
   return health === "degraded" || health === "failed" ? `, ${style.red(health)}` : "";
 }
 
-export function showCondition({ name, notice }: InstanceView, style: Style): string {
-  return lines(notice && `${style.yellow(`${name}:`)} ${notice}`);
+export function showCondition({ name, notice, problems, drift }: InstanceView, style: Style): string {
+  const differences = drift.map(
+    ({ service, reason }) => `  ${service === null ? "" : `${service}: `}${reason}`,
+  );
+  return lines(
+    notice && `${style.yellow(`${name}:`)} ${notice}`,
+    ...problems.map(
+      ({ service, reason, hint }) =>
+        `${style.red(`${name}:`)} ${service === null ? "" : `${service} `}${reason}. Try: ${hint}`,
+    ),
+    drift.length > 0 &&
+      `${style.yellow(`${name}:`)} It is behind its worktree. To update it: coast up ${shellWord(name)}`,
+    ...differences,
+  );
 }

@@ -4,7 +4,7 @@ import type { InstanceView } from "../api/views.ts";
 import { assign, refresh } from "../instance/assign.ts";
 import { checkIn, checkOut } from "../instance/checkout.ts";
 import { type Coast, type Instance, takeTurn } from "../instance/context.ts";
-import { execIn } from "../instance/exec-attached.ts";
+import { execIn, execInAll } from "../instance/exec-attached.ts";
 import { showLogs } from "../instance/logs.ts";
 import { checkDoor } from "../instance/named.ts";
 import { listServices } from "../instance/ps.ts";
@@ -20,6 +20,7 @@ import {
 import { findProject, projectNamed } from "../instance/select-project.ts";
 import { chooseWorktree, mainOf } from "../instance/select-worktree.ts";
 import { startInstance, stopInstance } from "../instance/start-stop.ts";
+import { restart, up } from "../instance/up.ts";
 import { instanceView, instanceViews, lookup, namedPortViews } from "../instance/view.ts";
 import type { Call } from "../support/call.ts";
 import { CoastError } from "../support/errors.ts";
@@ -62,6 +63,11 @@ export function instanceHandlers(coast: Coast): Pick<Handlers, keyof typeof inst
       await checkDoor(coast, call);
       return oneOrAll(await run(coast, input, call), input.count !== undefined);
     },
+    up: async (input, call) => {
+      await checkDoor(coast, call);
+      return up(coast, input, call);
+    },
+    restart: async (input, call) => restart(coast, chosen(input, call), input.services, call),
     start: (input, call) => startOrStop(startInstance, input, call),
     stop: (input, call) => startOrStop(stopInstance, input, call),
     rebuild: async (input, call) => refresh(coast, chosen(input, call), "rebuild", call),
@@ -134,7 +140,10 @@ export function instanceHandlers(coast: Coast): Pick<Handlers, keyof typeof inst
       return null;
     },
 
-    exec: async (input, call) => ({ exit_code: await execIn(coast, chosen(input, call), input, call) }),
+    exec: async (input, call) =>
+      input.all
+        ? execInAll(coast, selectInstances(coast, input, call.caller), input, call)
+        : { exit_code: await execIn(coast, chosen(input, call), input, call) },
 
     docker: async (input, call) => {
       const command = ["docker", ...(input.command.length > 0 ? input.command : ["ps"])];

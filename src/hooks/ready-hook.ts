@@ -69,7 +69,12 @@ export async function runReadyHook(
   if (service !== undefined) requireService(deployment, service);
   const instance = current(coast, chosen);
   const reached = {
-    instance: { ...instance, worktree: worktreeRecord(hook.worktree), ports: deployment.ports },
+    instance: {
+      ...instance,
+      build: chosen.build,
+      worktree: worktreeRecord(hook.worktree),
+      ports: deployment.ports,
+    },
     runtime,
     deployment,
   };

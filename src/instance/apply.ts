@@ -3,15 +3,17 @@ import { removeContainer } from "../docker/labels.ts";
 import { waitForEngine } from "../docker/nested.ts";
 import type { Call } from "../support/call.ts";
 import { messageOf } from "../support/errors.ts";
+import { entryOf } from "../support/records.ts";
 import { allFinished, throwIfInterrupted } from "../support/waiting.ts";
 import { stopBare } from "./bare/control.ts";
 import { relayBarePorts, startBare } from "./bare/start.ts";
 import { boot, mountWorkspace } from "./boot.ts";
 import { discardContainer } from "./container.ts";
 import { type Coast, current, type Instance, type Runtime } from "./context.ts";
+import { refillDependencyVolumes } from "./dependency-volumes.ts";
 import { type Deployment, finalModel } from "./deployment.ts";
 import { drainPorts, portsAffected } from "./drain.ts";
-import { dropUnfitNetwork, ensurePlainNetwork, HeldCompose, plainNetworkOf } from "./head-start.ts";
+import { dropUnfitNetwork, ensureDefaultNetwork, HeldCompose, usesDefaultNetwork } from "./head-start.ts";
 import { waitUntilHealthy } from "./health-paths.ts";
 import { supplyImages } from "./instance-images.ts";
 import {
@@ -21,7 +23,7 @@ import {
   strayContainers,
 } from "./service-containers.ts";
 import { prepareData } from "./shared/prepare.ts";
-import { composeCommand, startServices, upCommands } from "./start-services.ts";
+import { composeCommand, createCommand, startServices } from "./start-services.ts";
 import { prepareSurroundings } from "./surroundings.ts";
 
 export interface Switch {
@@ -39,9 +41,16 @@ export interface Switch {
   reinstall: string[];
 }
 
-export async function stopAllServices(runtime: Runtime, deployment: Deployment): Promise<void> {
+export interface Switched {
+  runtime: Runtime;
+  /** The services that came up without listening on their ports. */
+  neverListened: string[];
+}
+
+/** Gives the warnings of their hooks. */
+export async function stopAllServices(runtime: Runtime, deployment: Deployment): Promise<string[]> {
   await stopBare(runtime, Object.keys(deployment.bare));
-  await stopServices(
+  return stopServices(
     runtime.inner,
     deployment,
     await serviceContainers(runtime.inner, deployment.model.name),
@@ -58,7 +67,8 @@ async function showWorktree(coast: Coast, instance: Instance, change: Switch, ca
   }
   if (change.replace) {
     await call.progress.step("Replace the instance's container", async () => {
-      if (runtime && from) await stopAllServices(runtime, from);
+      for (const warning of runtime && from ? await stopAllServices(runtime, from) : [])
+        call.progress.warn(warning);
       await discardContainer(coast, instance);
     });
   }
@@ -78,14 +88,14 @@ async function headStart(
   const runtime = coast.sightings.get(instance.id)?.runtime;
   const names = change.restart.filter((name) => !Object.hasOwn(to.bare, name));
   const model = finalModel(to);
-  const [args] = upCommands(model, names, []);
+  const args = createCommand(model, names, []);
   if (from || replace || !runtime || !args || names.length === 0) return undefined;
   let held: HeldCompose | undefined;
   try {
     await waitForEngine(runtime.outer, runtime.inner, call.signal);
-    held = new HeldCompose(composeCommand(instance, runtime.inner, to, args), call);
-    const network = plainNetworkOf(model, names);
-    if (network) await ensurePlainNetwork(runtime.inner, model.name, network);
+    held = new HeldCompose(composeCommand(runtime.inner, to, args), call);
+    if (usesDefaultNetwork(model, names))
+      await ensureDefaultNetwork(runtime.inner, instance.subnet, model.name);
   } catch (error) {
     // The steps that follow meet the same trouble, and report it.
     coast.log(`${instance.name} got no head start: ${messageOf(error)}`);
@@ -99,7 +109,7 @@ export async function applySwitch(
   instance: Instance,
   change: Switch,
   call: Call,
-): Promise<Runtime> {
+): Promise<Switched> {
   const over = new AbortController();
   const holding = headStart(coast, instance, change, {
     ...call,
@@ -127,7 +137,10 @@ async function stopOutgoing(
   );
   if (toStop.length > 0) {
     const names = [...new Set(toStop.map(({ service }) => service))].join(", ");
-    await call.progress.step(`Stop ${names}`, () => stopServices(inner, from ?? to, toStop, hurried));
+    const warnings = await call.progress.step(`Stop ${names}`, () =>
+      stopServices(inner, from ?? to, toStop, hurried),
+    );
+    for (const warning of warnings) call.progress.warn(warning);
   }
   return orphans;
 }
@@ -138,15 +151,19 @@ async function move(
   change: Switch,
   holding: Promise<HeldCompose | undefined>,
   call: Call,
-): Promise<Runtime> {
+): Promise<Switched> {
   const { from, to, hurried, reinstall } = change;
   const bare = change.restart.filter((name) => Object.hasOwn(to.bare, name));
   const restart = change.restart.filter((name) => !bare.includes(name));
   const running = change.runtime;
   if (running && from) await drainPorts(coast, instance.id, portsAffected(from, change), call);
   // They go first, as they came last: they may need the compose services in order to end well.
-  if (running && bare.length > 0)
-    await call.progress.step(`Stop ${bare.join(", ")}`, () => stopBare(running, bare, hurried));
+  const outgoing = [
+    ...bare,
+    ...Object.keys(from?.bare ?? {}).filter((name) => !Object.hasOwn(to.bare, name)),
+  ];
+  if (running && outgoing.length > 0)
+    await call.progress.step(`Stop ${outgoing.join(", ")}`, () => stopBare(running, outgoing, hurried));
   const showing = showWorktree(coast, instance, change, call);
   // A mount does not reach the containers that run, so they can stop while it is made.
   const runtime = running && !change.replace ? running : await showing;
@@ -161,26 +178,31 @@ async function move(
       relayBarePorts(runtime, to),
     ]);
     throwIfInterrupted(call.signal);
-    // After a boot, whatever runs has started on the new mount already.
-    return stopOutgoing(inner, change, wasRunning ? restart : [], call);
+    // After a boot, whatever runs has started on the new mount already, but perhaps on an old image's dependencies.
+    const hasNewImage = restart.some(
+      (name) =>
+        entryOf(from?.services ?? {}, name)?.image.fingerprint !== to.services[name]?.image.fingerprint,
+    );
+    return stopOutgoing(inner, change, wasRunning || (from && hasNewImage) ? restart : [], call);
   };
   const [, orphans] = await allFinished([showing, makeWay()]);
   // A new container would not get an orphan's unnamed volumes, so it stays while there may be a way back.
   const claimed = Object.values(to.model.services).map((service) => service.container_name);
   const inTheWay = orphans.filter(({ name }) => claimed.includes(name));
   await allFinished(inTheWay.map(({ id }) => removeContainer(inner, id)));
-  await startServices(instance, runtime, to, restart, call, await holding);
+  if (from) await refillDependencyVolumes(runtime, { from, to, stopped: restart }, call);
+  const neverListened = await startServices(instance, runtime, to, restart, call, await holding);
   // The dynamic ports may have been reserved since `instance` was read.
-  const withPorts = current(coast, instance);
+  const withPorts = { ...current(coast, instance), build: instance.build };
   await startBare({ instance: withPorts, runtime, deployment: to, services: bare, reinstall, hurried }, call);
   await waitUntilHealthy(withPorts, runtime, to, change.restart, call);
   await allFinished(orphans.map(({ id }) => removeContainer(inner, id)));
 
-  if (!wasRunning || from?.place.worktree === to.place.worktree) return runtime;
+  if (!wasRunning || from?.place.worktree === to.place.worktree) return { runtime, neverListened };
   for (const name of await strayContainers(inner, to.model.name)) {
     call.progress.warn(
       `The container ${name} is no service, so it was left running on the worktree that it started on.`,
     );
   }
-  return runtime;
+  return { runtime, neverListened };
 }

@@ -9,11 +9,14 @@ import { CoastError } from "../support/errors.ts";
 import { statIfPresent } from "../support/files.ts";
 import { type Worktree, worktreeOfGitDir } from "../worktree/locate.ts";
 import type { WorktreeChoice } from "../worktree/resolve.ts";
-import { type Change, changeInstance } from "./change.ts";
+import { changeInstance } from "./change.ts";
+import { examine } from "./condition.ts";
 import { type Coast, type Instance, inPhase, takeTurn, updateInstance } from "./context.ts";
 import { retakePorts } from "./routes.ts";
 import { projectHere, writtenCoastfileHere } from "./select-project.ts";
 import { mainOf, withWorktree } from "./select-worktree.ts";
+import { startQueue } from "./start-queue.ts";
+import type { Change } from "./switch.ts";
 import { instanceView } from "./view.ts";
 
 /** `[assign]` is read afresh, so that an edit to it needs no new instance. */
@@ -49,7 +52,7 @@ export function wantedAfterChange({ wanted, sleep, build }: Instance): Change["w
   return build.coastfile.coast.autostart ? "running" : "idle";
 }
 
-type Request = Pick<Change, "purpose" | "worktree" | "env" | "explain" | "forceSync" | "runsReadyHook"> &
+type Request = Omit<Change, "settings" | "wanted" | "starting" | "keepOnFailure"> &
   Partial<Pick<Change, "wanted">>;
 
 /** The caller holds the instance's turn. */
@@ -70,12 +73,14 @@ export async function requestChange(
   if (request.explain) return change();
   await retakePorts(coast, instance);
   const isDown = instance.wanted === "stopped" || !coast.sightings.get(instance.id)?.runtime;
-  return inPhase(
-    coast,
-    instance.id,
-    isDown || request.purpose === "start" ? "starting" : "assigning",
-    change,
-  );
+  const phase = isDown || request.purpose === "start" ? "starting" : "assigning";
+  try {
+    return await inPhase(coast, instance.id, phase, () =>
+      isDown ? startQueue.run(instance.name, call, change) : change(),
+    );
+  } finally {
+    if (!call.signal.aborted) await examine(coast, [instance]);
+  }
 }
 
 export async function assign(

@@ -1,58 +1,46 @@
 import type { PlanStep } from "../api/views.ts";
 import { standInPorts } from "../build/project-model.ts";
 import { makeImages } from "../build/service-images.ts";
-import type { Coastfile } from "../coastfile/schema.ts";
 import { prepareHostPaths } from "../compose/host-paths.ts";
-import { replicasOf } from "../compose/model.ts";
-import { portWarnings } from "../compose/ports.ts";
 import { mergeSupplies, suppliedVariables } from "../compose/supplies.ts";
-import { hidingSecrets, masked } from "../data/secrets/hiding.ts";
+import { isOnHost } from "../compose/volumes.ts";
+import { hidingSecrets } from "../data/secrets/hiding.ts";
 import { reachEngine } from "../docker/engine.ts";
-import { hasDied } from "../docker/nested.ts";
-import { findReadyHook, runReadyHook } from "../hooks/ready-hook.ts";
-import type { Call, Env } from "../support/call.ts";
-import { asCoastError, CoastError, messageOf } from "../support/errors.ts";
+import { findReadyHook } from "../hooks/ready-hook.ts";
+import type { BuildRecord } from "../state/records.ts";
+import type { Call } from "../support/call.ts";
+import { digest } from "../support/digest.ts";
+import { messageOf } from "../support/errors.ts";
 import { filterRecord, mapValues } from "../support/records.ts";
-import { allFinished, NEVER_ABORTED, throwIfInterrupted } from "../support/waiting.ts";
-import type { Worktree } from "../worktree/locate.ts";
-import { applySwitch, type Switch } from "./apply.ts";
-import { planBare } from "./bare/plan.ts";
-import { unclaimedPorts } from "./bare/services.ts";
+import { allFinished, throwIfInterrupted } from "../support/waiting.ts";
+import type { Switch } from "./apply.ts";
 import { needsOf, showHostPaths } from "./boot.ts";
 import { refreshCheckout } from "./checkout.ts";
+import { compare } from "./compare.ts";
 import { hasLostItsData, missingPorts } from "./container.ts";
-import { type Coast, current, gateOf, type Instance, type Runtime, updateInstance } from "./context.ts";
+import { type Coast, current, type Instance, type Runtime } from "./context.ts";
 import { type Deployment, readDeployment } from "./deployment.ts";
+import { serviceProblems } from "./health.ts";
 import { look, type Seen } from "./look.ts";
 import { discardIfNetworkIsGone } from "./lost-network.ts";
 import { nextDeployment } from "./next-deployment.ts";
-import { prunePrivatePaths } from "./own-paths.ts";
-import { type Plan, planServices, type Situation } from "./plan.ts";
-import { prepareWorktree } from "./prepare-worktree.ts";
-import { restore } from "./restore.ts";
+import { ownPathsOf, prunePrivatePaths } from "./own-paths.ts";
+import { prepareWorktree, templateRenderer } from "./prepare-worktree.ts";
 import { reserveDynamicPorts } from "./routes.ts";
 import { noteGiven } from "./secrets/given.ts";
 import { secretSupplies } from "./secrets/supply.ts";
-import { worktreeRecord } from "./select-worktree.ts";
 import { sharedSupplies } from "./shared/supply.ts";
+import { type Change, carryOut } from "./switch.ts";
 import { resolveTarget, type Target } from "./target.ts";
 
-export interface Change {
-  purpose: Situation["purpose"];
-  worktree: Worktree;
-  /** Replaces the environment that is stored with the instance. */
-  env?: Env;
-  settings: Coastfile["assign"];
-  /** In an idle instance, only services that the user started are restarted. */
-  wanted: "running" | "idle";
-  /** Plan, and change nothing. */
-  explain?: boolean;
-  /** Copy ignored files again, into a worktree that has had them before. */
-  forceSync?: boolean;
-  /** Ends with the `ready` hook, whose failure is the change's. */
-  runsReadyHook?: boolean;
-  /** A start of the container that is under way, to overlap with reading the worktree. */
-  starting?: Promise<unknown>;
+/** What of a build is fixed when an instance's container is made or booted. */
+function containerPart({ image, storeId, layout, coastfile }: BuildRecord): unknown {
+  const hostVolumes = Object.keys(filterRecord(coastfile.volumes, isOnHost));
+  return [image, storeId, layout.root, hostVolumes, coastfile.egress, ownPathsOf(coastfile, "")];
+}
+
+function needsOtherContainer(instance: Instance, { build }: Change): boolean {
+  return build !== undefined && digest(containerPart(build)) !== digest(containerPart(instance.build));
 }
 
 async function reasonToReplace(
@@ -69,148 +57,88 @@ async function reasonToReplace(
   return runtime && showHostPaths(coast, instance, runtime, needsOf(instance, target).hostPaths, { explain });
 }
 
-function planFor(
+async function planFor(
+  instance: Instance,
+  change: Change,
+  { before, target, seen }: { before: Deployment | undefined; target: Target; seen: Seen },
+  replacedBecause: string | undefined,
+): Promise<ReturnType<typeof compare>> {
+  const { purpose, settings, wanted } = change;
+  const isUp = purpose === "up";
+  const problems =
+    isUp && before && seen.runtime && wanted === "running"
+      ? await serviceProblems(instance, seen.runtime, before)
+      : [];
+  const unknown =
+    instance.lastFailure === "rollback" ? "a rollback failed, so it may run other code" : undefined;
+  // These leave a service alone that is down, unless they name it.
+  const startsNone = purpose === "restart" || (isUp && wanted === "idle");
+  return compare({
+    ...{ purpose, settings, before, target, chosen: change.services },
+    seen: startsNone ? undefined : seen,
+    ailing: Object.fromEntries(
+      problems.flatMap(({ service, reason, restart }) =>
+        restart && seen.running.includes(service) ? [[service, `it ${reason}`]] : [],
+      ),
+    ),
+    allRestartBecause: seen.runtime ? (replacedBecause ?? unknown) : "the instance was stopped",
+  });
+}
+
+async function readTarget(
+  coast: Coast,
+  instance: Instance,
   change: Change,
   before: Deployment | undefined,
-  target: Target,
-  seen: Seen,
-  replacedBecause: string | undefined,
-): Plan & { reinstall: string[] } {
-  const bareNames = Object.keys(target.bare);
-  const shouldRun = Object.keys(filterRecord(target.model.services, (service) => replicasOf(service) > 0));
-  const situation = {
-    purpose: change.purpose,
-    worktree: change.worktree.path,
-    settings: change.settings,
-    down: [...shouldRun, ...bareNames].filter(
-      (name) => !seen.running.includes(name) && !seen.done.includes(name),
-    ),
-    allRestartBecause: seen.runtime ? replacedBecause : "the instance was stopped",
-  };
-  const compose = planServices({
-    ...situation,
-    deployed: before?.services ?? {},
-    wanted: target.services,
-    bareNames,
-  });
-  const bare = planBare({ ...situation, deployed: before?.bare ?? {}, wanted: target.bare });
-  // A bare service that names no port may answer on any.
-  const mayAnswer = Object.values(target.bare).some(({ port }) => port === undefined);
-  const ports = mayAnswer ? [] : unclaimedPorts(target.bare, target.ports);
-  return {
-    steps: [...compose.steps, ...bare.steps.map((step) => ({ ...step, image: undefined }))],
-    warnings: [...portWarnings(target.model, ports), ...compose.warnings, ...bare.warnings],
-    reinstall: bare.reinstall,
-  };
-}
-
-function engineFailure({ engine }: Instance): Promise<CoastError | undefined> {
-  return reachEngine(engine.endpoint).then(() => undefined, asCoastError);
-}
-
-/** When Docker or the container dies under a switch, the step that notices has only a broken stream to tell of. */
-async function explained(
-  failure: unknown,
-  instance: Instance,
-  { runtime, replace }: Switch,
-): Promise<CoastError> {
-  const error = asCoastError(failure);
-  if (error.code === "interrupted") return error;
-  const down = await engineFailure(instance);
-  if (down) return down;
-  // Docker may go down during this look too. The first failure then stands.
-  if (!runtime || replace || !(await hasDied(runtime.outer).catch(() => false))) return error;
-  return new CoastError("instance-failed", `The container of ${instance.name} stopped: ${error.message}`, {
-    hint: "Run the command again.",
-  });
-}
-
-async function switchOrGoBack(
-  coast: Coast,
-  instance: Instance,
-  { move, touched, finish }: { move: Switch; touched: string[]; finish(runtime: Runtime): Promise<void> },
   call: Call,
-): Promise<void> {
-  try {
-    await finish(await applySwitch(coast, instance, move, call));
-  } catch (failure) {
-    if (!move.from) throw failure;
-    const { code, message, hint } = await explained(failure, instance, move);
-    const outcome = await restore(
-      coast,
-      instance,
-      { abandoned: move.to, touched },
-      { ...call, signal: NEVER_ABORTED },
-    ).then(
-      () =>
-        instance.wanted === "stopped"
-          ? `${instance.name} ${instance.sleep ? "was not started" : "stays stopped"}.`
-          : `${instance.name} is back on ${instance.worktree.path}.`,
-      async (problem) => {
-        // It stays unfinished, so the reconciler takes it up.
-        if (await engineFailure(instance)) return `${instance.name} goes back once Docker answers.`;
-        const notice = `It could not go back to ${instance.worktree.path}: ${masked(call, messageOf(problem))}`;
-        await updateInstance(coast, instance.id, { notice, unfinished: null, touched: undefined });
-        return notice;
-      },
-    );
-    throw new CoastError(code, `${message}\n${outcome}`, { hint, cause: failure });
-  }
-}
-
-async function commit(
-  coast: Coast,
-  instance: Instance,
-  change: Change,
-  next: Deployment,
-  deployment: string,
-): Promise<void> {
-  const worktree = worktreeRecord(change.worktree);
-  await updateInstance(coast, instance.id, {
-    deployment,
-    worktree,
-    ports: next.ports,
-    wanted: change.wanted,
-    sleep: null,
-    unfinished: null,
-    touched: undefined,
-    notice: null,
-  });
+): Promise<Target> {
+  const { worktree, settings, purpose, explain = false, forceSync = false } = change;
+  const env = change.env ?? before?.env ?? call.caller.env;
+  const dynamicPortsFor = async (ports: Target["ports"]): Promise<Record<string, number>> =>
+    explain
+      ? { ...standInPorts(ports), ...instance.dynamicPorts }
+      : reserveDynamicPorts(coast, instance, ports, call.caller);
+  const request = { instance, worktree, env, settings, before, explain };
+  await prepareWorktree({ ...request, forceSync }, call);
+  // Like Compose's, a restart keeps each service's definition.
+  const origin =
+    purpose === "restart" && before?.place.worktree === worktree.path ? before.origin : undefined;
+  const [templates, secrets] = await allFinished([
+    explain || origin ? undefined : templateRenderer(coast, { instance, worktree, env }, call),
+    secretSupplies(coast, request, call),
+  ]);
+  const supplies = mergeSupplies(secrets, await sharedSupplies(coast, request, call));
+  noteGiven(coast, instance, supplies);
+  const target = await call.progress.step("Read the compose files", () =>
+    resolveTarget({ ...request, supplies, dynamicPortsFor, origin, beforeReading: templates?.render }, call),
+  );
+  for (const warning of templates?.warnings ?? []) call.progress.warn(warning);
+  return { ...target, templates: templates?.stamps ?? before?.templates };
 }
 
 async function changeNow(coast: Coast, instance: Instance, change: Change, call: Call): Promise<PlanStep[]> {
   const { engine } = instance;
   await reachEngine(engine.endpoint);
   const before = instance.deployment === null ? undefined : await readDeployment(coast, instance);
-  const env = change.env ?? before?.env ?? call.caller.env;
-  const dynamicPortsFor = async (ports: Target["ports"]): Promise<Record<string, number>> =>
-    change.explain
-      ? { ...standInPorts(ports), ...instance.dynamicPorts }
-      : reserveDynamicPorts(coast, instance, ports, call.caller);
-  const { worktree, settings, explain = false, forceSync = false } = change;
-  const readTarget = async (): Promise<Target> => {
-    const request = { instance, worktree, env, settings, before, explain };
-    await prepareWorktree({ ...request, forceSync }, call);
-    const supplies = mergeSupplies(
-      await secretSupplies(coast, request, call),
-      await sharedSupplies(coast, request, call),
-    );
-    noteGiven(coast, instance, supplies);
-    return call.progress.step("Read the compose files", () =>
-      resolveTarget({ ...request, supplies, dynamicPortsFor }, call),
-    );
-  };
+  const moving = { ...instance, build: change.build ?? instance.build };
+  const hookEnv = { ...(change.env ?? before?.env), ...call.caller.env };
   const [target, seen, hook] = await allFinished([
-    readTarget(),
+    readTarget(coast, moving, change, before, call),
     look(coast, instance, before, call),
-    change.runsReadyHook && !explain
-      ? findReadyHook(instance, worktree, { ...env, ...call.caller.env })
-      : undefined,
+    change.runsReadyHook && !change.explain ? findReadyHook(moving, change.worktree, hookEnv) : undefined,
     change.starting,
   ]);
   if (!change.explain) await prepareHostPaths(target.hostModel, target.place);
-  const replacedBecause = await reasonToReplace(coast, instance, target, seen.runtime, change);
-  const { steps, warnings, reinstall } = planFor(change, before, target, seen, replacedBecause);
+  const isForeign = instance.containerIsForeign || needsOtherContainer(instance, change);
+  const replacedBecause = isForeign
+    ? "the instance's container is replaced, for another Coastfile"
+    : await reasonToReplace(coast, instance, target, seen.runtime, change);
+  const { steps, warnings, reinstall } = await planFor(
+    instance,
+    change,
+    { before, target, seen },
+    replacedBecause,
+  );
   for (const warning of warnings) call.progress.warn(warning);
   const shown = steps.map(({ service, action, reason }) => ({ service, action, reason }));
   if (change.explain) return shown;
@@ -226,29 +154,24 @@ async function changeNow(coast: Coast, instance: Instance, change: Change, call:
     (_, name) => !steps.find(({ service }) => service === name)?.image,
   );
   const sources = mapValues(unmade, ({ source }) => source);
+  const env = { ...target.env, ...suppliedVariables(target.supplies) };
   const made = await makeImages(
-    {
-      site: coast,
-      engine,
-      model: target.hostModel,
-      env: { ...env, ...suppliedVariables(target.supplies) },
-      tag: instance.id,
-      sources,
-    },
+    { site: coast, engine, model: target.hostModel, env, tag: instance.id, sources },
     call,
   );
   const next = nextDeployment(before, target, steps, made);
-  const startedByHand = instance.sleep?.services ?? seen.running;
+  const startedByHand = [...(instance.sleep?.services ?? seen.running), ...(change.services ?? [])];
   const restart = steps
     .filter(({ action }) => action !== "none" && action !== "remove")
     .map(({ service }) => service)
     .filter((service) => change.wanted === "running" || startedByHand.includes(service));
   const hurried = steps.filter(({ action }) => action === "hot").map(({ service }) => service);
+  const replace = replacedBecause !== undefined;
   const move: Switch = {
     from: before,
     to: next,
     runtime: seen.runtime,
-    replace: replacedBecause !== undefined,
+    replace,
     restart,
     hurried,
     reinstall,
@@ -256,37 +179,13 @@ async function changeNow(coast: Coast, instance: Instance, change: Change, call:
   const dropped = seen.running.filter(
     (service) => !Object.hasOwn(next.services, service) && !Object.hasOwn(next.bare, service),
   );
-
-  // Behind the gate, so that no connection meets the new code with data that is not migrated yet.
-  const finish = async (runtime: Runtime): Promise<void> => {
-    if (hook)
-      await runReadyHook(
-        coast,
-        instance,
-        { hook, runtime, deployment: next, isIdle: change.wanted === "idle" },
-        call,
-      );
-  };
+  const touched = [...restart, ...dropped];
+  const changing = { instance, change, target, move, touched, hook, isForeign };
 
   throwIfInterrupted(call.signal);
-  await coast.turns.take(gateOf(instance.id), async () => {
-    const touched = [...restart, ...dropped];
-    // First, so that a full disk fails the change before anything is touched.
-    const sealed = await coast.vault.seal(instance.id, next);
-    // A switch that cannot be recorded goes back like any other that fails.
-    const finishAndCommit = async (runtime: Runtime): Promise<void> => {
-      await finish(runtime);
-      await commit(coast, instance, change, next, sealed);
-    };
-    try {
-      if (before) await updateInstance(coast, instance.id, { unfinished: "assign", touched });
-      await switchOrGoBack(coast, instance, { move, touched, finish: finishAndCommit }, call);
-    } finally {
-      await coast.vault.discard(instance.id, current(coast, instance).deployment ?? sealed);
-    }
-  });
+  await carryOut(coast, changing, call);
   const runtime = coast.sightings.get(instance.id)?.runtime;
-  if (before && runtime && instance.build.coastfile.coast.private_paths.length > 0) {
+  if (before && runtime && moving.build.coastfile.coast.private_paths.length > 0) {
     await prunePrivatePaths(runtime, next).catch((error) =>
       call.progress.warn(`The private paths of earlier worktrees were not deleted: ${messageOf(error)}`),
     );
@@ -296,8 +195,8 @@ async function changeNow(coast: Coast, instance: Instance, change: Change, call:
 }
 
 /**
- * Observes, plans and applies: the one path by which `run`, `assign`, `start`, `restart-services` and
- * `rebuild` change what an instance runs. The caller holds the instance's turn.
+ * Observes, plans and applies: the one path by which every command changes what an instance runs.
+ * The caller holds the instance's turn.
  */
 export function changeInstance(
   coast: Coast,

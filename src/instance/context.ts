@@ -13,6 +13,7 @@ import type { Site } from "../state/site.ts";
 import type { Call } from "../support/call.ts";
 import { CoastError } from "../support/errors.ts";
 import type { Incidents } from "./incidents.ts";
+import { instanceKey } from "./named.ts";
 import type { SpareKeeper } from "./spare/keeper.ts";
 import type { Usage } from "./usage.ts";
 
@@ -64,7 +65,14 @@ export interface Instance extends InstanceRecord, Identity {
 export function instanceOf(coast: Coast, record: InstanceRecord): Instance {
   const { projects, builds } = coast.state.now;
   const build = byId(builds, record.buildId);
-  return { ...record, project: byId(projects, record.projectId), build, engine: hostEngine(build.endpoint) };
+  const namedUrl = coast.door.urlsOf(instanceKey(record.id)).named_url;
+  return {
+    ...record,
+    namedUrl,
+    project: byId(projects, record.projectId),
+    build,
+    engine: hostEngine(build.endpoint),
+  };
 }
 
 /** The instance as it is now, which may differ from how it was before an `await`. */

@@ -8,6 +8,7 @@ import { CoastError } from "../support/errors.ts";
 import { entryOf } from "../support/records.ts";
 import type { DeployedBare } from "./bare/services.ts";
 import type { Coast } from "./context.ts";
+import type { Inputs, Stamps } from "./inputs.ts";
 import type { Triggers } from "./triggers.ts";
 
 export interface DeployedService {
@@ -17,6 +18,17 @@ export interface DeployedService {
   triggers: Triggers | null;
   /** The worktree that its binds were resolved in, when it last started. */
   startedOn: string;
+  /** Release 0.1 stored none. */
+  inputs?: Inputs;
+  /** It came up without listening on its ports. */
+  neverListened?: boolean;
+}
+
+/** What Compose made of the worktree, with the host's paths, and the files that it read for that. */
+export interface Origin {
+  files: Stamps;
+  model: Model;
+  ports: NamedPort[];
 }
 
 /** What an instance runs: enough to bring it back without reading the worktree. Stored sealed. */
@@ -34,6 +46,9 @@ export interface Deployment {
   model: Model;
   services: Record<string, DeployedService>;
   bare: Record<string, DeployedBare>;
+  /** Release 0.1 stored neither. */
+  origin?: Origin;
+  templates?: Stamps;
 }
 
 export async function readDeployment(

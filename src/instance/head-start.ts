@@ -1,8 +1,8 @@
-import { createHash } from "node:crypto";
 import { type ComposeCommand, runCompose } from "../compose/command.ts";
 import type { Model } from "../compose/model.ts";
-import { type Engine, unlessGone, unlessStatus } from "../docker/engine.ts";
+import { type Engine, unlessGone } from "../docker/engine.ts";
 import type { Call } from "../support/call.ts";
+import { ensureNetworks } from "./networks.ts";
 
 /** The name of the model's only network, when that is Compose's default with no settings and one of `services` joins it. */
 export function plainNetworkOf({ networks = {}, services }: Model, names: string[]): string | undefined {
@@ -12,25 +12,29 @@ export function plainNetworkOf({ networks = {}, services }: Model, names: string
   return isPlain && isJoined ? name : undefined;
 }
 
-export function defaultNetworkOf(project: string): string {
+function defaultNetworkOf(project: string): string {
   return `${project}_default`;
 }
 
-/** Makes the network as Compose would. By the hash, a newer Compose tells that a later definition differs. */
-export async function ensurePlainNetwork(inner: Engine, project: string, name: string): Promise<void> {
-  const definition = JSON.stringify({ name, ipam: {} });
-  const Labels = {
-    "com.docker.compose.project": project,
-    "com.docker.compose.network": "default",
-    "com.docker.compose.config-hash": createHash("sha256").update(definition).digest("hex"),
-  };
-  await unlessStatus(inner.docker.createNetwork({ Name: name, Labels }), 409);
+export function usesDefaultNetwork(model: Model, names: string[]): boolean {
+  return plainNetworkOf(model, names) === defaultNetworkOf(model.name);
+}
+
+/** Makes the network that a model with no networks of its own has. */
+export function ensureDefaultNetwork(inner: Engine, subnet: string, project: string): Promise<void> {
+  const networks = { default: { name: defaultNetworkOf(project), ipam: {} } };
+  return ensureNetworks(
+    inner,
+    subnet,
+    { name: project, networks, services: { any: { networks: { default: null } } } },
+    ["any"],
+  );
 }
 
 /** A spare has the plain network before any model is known. Compose would use it in place of the model's own. */
 export async function dropUnfitNetwork(inner: Engine, model: Model, names: string[]): Promise<void> {
-  const guess = defaultNetworkOf(model.name);
-  if (plainNetworkOf(model, names) !== guess) await unlessGone(inner.docker.getNetwork(guess).remove());
+  if (!usesDefaultNetwork(model, names))
+    await unlessGone(inner.docker.getNetwork(defaultNetworkOf(model.name)).remove());
 }
 
 /** Compose needs a quarter of a second to load. This one has begun to, and does nothing until it is given its model. */
@@ -38,6 +42,7 @@ export class HeldCompose {
   private readonly running: Promise<void>;
   /** Aborting the call ends it, also while it is held. */
   readonly ended: Promise<unknown>;
+  private readonly stop = new AbortController();
   private hasEnded = false;
   private letGo: (() => void) | undefined;
 
@@ -48,17 +53,21 @@ export class HeldCompose {
     const heldUntil = new Promise<void>((resolve) => {
       this.letGo = resolve;
     });
-    this.running = runCompose({ ...command, heldUntil }, call);
+    this.running = runCompose(
+      { ...command, heldUntil },
+      { ...call, signal: AbortSignal.any([call.signal, this.stop.signal]) },
+    );
     this.ended = Promise.allSettled([this.running]).then(() => {
       this.hasEnded = true;
     });
   }
 
   /** Undefined when it is another command, or has ended unasked: a new one then shows why. */
-  release({ engine, args }: ComposeCommand): Promise<void> | undefined {
+  release({ engine, args }: ComposeCommand, signal: AbortSignal): Promise<void> | undefined {
     const isSame =
       engine.endpoint === this.command.engine.endpoint && args.join("\0") === this.command.args.join("\0");
     if (!isSame || this.hasEnded) return undefined;
+    signal.addEventListener("abort", () => this.stop.abort());
     this.letGo?.();
     return this.running;
   }

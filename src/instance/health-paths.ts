@@ -5,6 +5,7 @@ import type { Call } from "../support/call.ts";
 import { messageOf } from "../support/errors.ts";
 import { filterRecord, unique } from "../support/records.ts";
 import { didYouMean } from "../support/suggest.ts";
+import { NEVER_ABORTED } from "../support/waiting.ts";
 import { bareStatuses, isUp } from "./bare/control.ts";
 import { lastBareWords } from "./bare/log.ts";
 import { bareOwnerOf } from "./bare/services.ts";
@@ -54,13 +55,17 @@ export function healthPathsOf(
 }
 
 /** Asks at the container's own port, since the dynamic one holds connections until the services are ready. */
-function ask(instance: Instance, runtime: Runtime, { port, path }: HealthPath, call: Call): Promise<Verdict> {
-  const seconds = Math.min(ANSWER_SECONDS, instance.build.coastfile.coast.ready_timeout);
+export function askHealthPath(
+  instance: Instance,
+  runtime: Runtime,
+  { port, path }: HealthPath,
+  { seconds, signal = NEVER_ABORTED }: { seconds: number; signal?: AbortSignal },
+): Promise<Verdict> {
   const patience = AbortSignal.timeout(Math.ceil(seconds * 1000));
   const options = {
     agent: false,
     headers: { host: `localhost:${instance.dynamicPorts[port.name]}` },
-    signal: AbortSignal.any([call.signal, patience]),
+    signal: AbortSignal.any([signal, patience]),
   };
   const asked = `GET ${path} on port ${port.canonical}`;
   return new Promise((resolve) => {
@@ -107,10 +112,16 @@ export async function waitUntilHealthy(
       )
     ).some(isUp);
 
+  const limit = {
+    seconds: Math.min(ANSWER_SECONDS, instance.build.coastfile.coast.ready_timeout),
+    signal: call.signal,
+  };
   const passed = new Set<HealthPath>();
   const examine = async (check: HealthPath): Promise<HealthPath & Judged> => {
     const finding = { ...check, service: check.owners.join(" or ") };
-    const verdict: Verdict = passed.has(check) ? { is: "ready" } : await ask(instance, runtime, check, call);
+    const verdict: Verdict = passed.has(check)
+      ? { is: "ready" }
+      : await askHealthPath(instance, runtime, check, limit);
     if (verdict.is === "ready") passed.add(check);
     if (verdict.is === "ready" || (await isAnyUp(check.owners))) return { ...finding, verdict };
     return { ...finding, verdict: { is: "failed", because: `ended before it answered GET ${check.path}` } };

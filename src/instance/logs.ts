@@ -2,9 +2,11 @@ import { StringDecoder } from "node:string_decoder";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { LogLine } from "../api/views.ts";
 import { composeProjectName } from "../build/project-model.ts";
+import { secondsIn } from "../compose/model.ts";
 import type { Engine } from "../docker/engine.ts";
 import { containerLog, type LogQuery } from "../docker/streams.ts";
 import type { Call } from "../support/call.ts";
+import { CoastError } from "../support/errors.ts";
 import { throwIfInterrupted } from "../support/waiting.ts";
 import { bareLog, type LogSpan } from "./bare/log.ts";
 import type { Coast, Instance, Runtime } from "./context.ts";
@@ -13,11 +15,13 @@ import { reachNow, reachSettled } from "./reach.ts";
 import { requireService, type ServiceContainer, serviceContainers } from "./service-containers.ts";
 
 const RESCAN_MS = 300;
+const DEFAULT_TAIL = 200;
 const TIMESTAMP = /\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{9}Z /g;
 
 export interface LogRequest {
   services: string[];
-  tail: number | "all";
+  tail?: number | "all";
+  since?: string;
   follow: boolean;
 }
 
@@ -67,6 +71,20 @@ export function justAfter(time: string): string {
   return `${nanoseconds / 1_000_000_000n}.${String(nanoseconds % 1_000_000_000n).padStart(9, "0")}`;
 }
 
+/** The moment that `--since` means, as a line's time is written. */
+export function sinceTime(since: string, now = Date.now()): string {
+  const hours = since.replace(/^(\d+)d/, (_, days) => `${days * 24}h`);
+  const ms = /^(\d+(\.\d+)?(h|m|s))+$/.test(hours)
+    ? now - secondsIn(hours) * 1000
+    : /^\d{4}-\d\d-\d\d([T ]|$)/.test(since)
+      ? Date.parse(since.length === 10 ? `${since}T00:00` : since)
+      : Number.NaN;
+  if (!Number.isNaN(ms)) return new Date(Math.max(0, ms)).toISOString().replace("Z", "000000Z");
+  throw new CoastError("usage", `--since: "${since}" is neither a duration nor a time.`, {
+    hint: "Write it as 90s, 5m, 1h30m or 2d, or as 2026-01-31T09:00:00Z.",
+  });
+}
+
 /** The log of one container or bare service. */
 export interface LogSource {
   id: string;
@@ -77,7 +95,7 @@ export interface LogSource {
 }
 
 function queryFor(span: LogSpan, signal: AbortSignal): LogQuery {
-  if ("tail" in span) return { ...span, signal };
+  if ("tail" in span) return { tail: span.tail, signal, ...(span.since && { since: justAfter(span.since) }) };
   return { tail: "all", follow: true, signal, ...(span.after && { since: justAfter(span.after) }) };
 }
 
@@ -119,11 +137,13 @@ class LogReader {
       );
   }
 
-  async showPast(runtime: Runtime, tail: number | "all"): Promise<void> {
+  async showPast(runtime: Runtime, tail: number | "all", since: string | undefined): Promise<void> {
     const sources = await this.list(runtime);
+    if (since) for (const { id } of sources) this.lastTimes.set(id, since);
     // One line is read even for a tail of 0, to learn where following starts.
-    const logs = sources.map(({ lines }) => lines({ tail: tail || 1 }));
+    const logs = sources.map(({ lines }) => lines({ tail: tail || 1, since }));
     for await (const { source, line } of inOrder(logs)) {
+      if (since && line.time < since) continue;
       this.lastTimes.set(sources[source]?.id ?? "", line.time);
       if (tail !== 0) await this.call.emit(line);
     }
@@ -156,6 +176,7 @@ export async function showLogs(
   request: LogRequest,
   call: LogCall,
 ): Promise<void> {
+  const since = request.since === undefined ? undefined : sinceTime(request.since);
   // The logs are wanted most while an assign is slow, so they do not wait for it.
   const isAssigning = coast.phases.get(chosen.id) === "assigning" && coast.sightings.get(chosen.id)?.runtime;
   let { instance, runtime } = await (isAssigning
@@ -170,7 +191,7 @@ export async function showLogs(
     request.services,
     call,
   );
-  await reader.showPast(runtime, request.tail);
+  await reader.showPast(runtime, request.tail ?? (since ? "all" : DEFAULT_TAIL), since);
   while (request.follow) {
     throwIfInterrupted(call.signal);
     try {

@@ -12,14 +12,11 @@ import { type Coast, current, gateOf, type Instance, inPhase, updateInstance } f
 import { readDeployment } from "./deployment.ts";
 import { ensureEgress } from "./egress.ts";
 import { removeInstance } from "./remove.ts";
-import { restore } from "./restore.ts";
+import { failureKindOf, restore } from "./restore.ts";
 import { mainOf, worktreeRecord } from "./select-worktree.ts";
 import { fallAsleep, wakeUnattended } from "./sleep.ts";
 import { sleepStepOf } from "./sleep-step.ts";
 import { shutDown, stopInstance } from "./start-stop.ts";
-
-/** Such a notice is out of date once the instance is being brought back anew. */
-const FAILED_RETURN = /^It could not (be brought|go) back/;
 
 /** Undefined while the worktree is the very folder that was mounted. Otherwise, a text that differs for each change. */
 export function worktreeHasChanged({ worktree }: InstanceRecord): string | undefined {
@@ -67,6 +64,7 @@ async function bringBack(coast: Coast, instance: Instance, call: Call): Promise<
       unfinished: null,
       touched: undefined,
       notice: `It could not be brought back: ${messageOf(error)}`,
+      lastFailure: failureKindOf(error),
     });
     return;
   }
@@ -103,8 +101,9 @@ export async function mend(
   if (hasMoved || instance.wanted === "stopped") return;
   if (runtime && instance.unfinished === null) return ensureEgress(coast, instance, runtime);
   if (mayBringBack()) {
-    const notice = FAILED_RETURN.test(now.notice ?? "") ? null : now.notice;
-    await updateInstance(coast, instance.id, { unfinished: "assign", notice });
+    // A notice of an earlier failure is out of date once the instance is being brought back anew.
+    const notice = now.lastFailure ? null : now.notice;
+    await updateInstance(coast, instance.id, { unfinished: "assign", notice, lastFailure: undefined });
     return bringBack(coast, instance, call);
   }
   const notice = `It kept stopping, so it was left stopped. ${instance.notice ?? ""}`.trim();

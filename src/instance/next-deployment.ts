@@ -1,7 +1,8 @@
 import type { ImageRecord } from "../state/records.ts";
-import { entryOf, mapValues, unique } from "../support/records.ts";
+import { entryOf, mapValues, mapValuesAsync, unique } from "../support/records.ts";
 import { nextBare } from "./bare/plan.ts";
 import type { DeployedService, Deployment } from "./deployment.ts";
+import { afterStart, inputsOf, stampFolders, withLockFiles } from "./inputs.ts";
 import type { Step } from "./plan.ts";
 import type { Target } from "./target.ts";
 
@@ -21,15 +22,15 @@ export function nextDeployment(
   const untouched = (name: string): DeployedService | undefined =>
     before && stepOf(name)?.action === "none" ? entryOf(before.services, name) : undefined;
   const services = mapValues(wanted, (service, name): DeployedService => {
-    const { definition, bindsWorkspace } = service;
+    const { definition, bindsWorkspace, inputs } = service;
     const old = untouched(name);
-    if (old) return old;
+    if (old) return old.inputs || !inputs ? old : { ...old, inputs };
     const image = entryOf(made, name) ?? stepOf(name)?.image;
     if (!image) throw new Error(`No image was made for ${name}.`);
     // A trigger that has fired stays so until the image is rebuilt.
     const isPending = service.triggered && stepOf(name)?.action === "restart";
     const triggers = (isPending && before && entryOf(before.services, name)?.triggers) || service.triggers;
-    return { definition, bindsWorkspace, image, triggers, startedOn: target.place.worktree };
+    return { definition, bindsWorkspace, image, triggers, inputs, startedOn: target.place.worktree };
   });
 
   const lagging = Object.keys(wanted).filter(
@@ -56,4 +57,24 @@ export function nextDeployment(
     services,
     outsidePaths: unique([...before.outsidePaths, ...target.outsidePaths]),
   };
+}
+
+/** The deployment as its start has left it, so that what the services wrote while starting is not drift. */
+export async function settledDeployment(
+  next: Deployment,
+  { hostModel }: Target,
+  { started, neverListened }: { started: string[]; neverListened: string[] },
+): Promise<Deployment> {
+  const { place, env } = next;
+  const services = await mapValuesAsync(next.services, async (service, name) => {
+    if (!started.includes(name) || !service.inputs) return service;
+    const inputs = afterStart(service.inputs, await inputsOf(hostModel, name, place, env));
+    return { ...service, inputs, ...(neverListened.includes(name) && { neverListened: true }) };
+  });
+  const bare = await mapValuesAsync(next.bare, async (service, name) =>
+    started.includes(name) && service.files
+      ? { ...service, files: withLockFiles(service.files, await stampFolders([place.root], place.worktree)) }
+      : service,
+  );
+  return { ...next, services, bare };
 }

@@ -1,10 +1,12 @@
 import type { PlanStep } from "../api/views.ts";
 import { isBuilt } from "../build/image-sources.ts";
+import { differsOnlyInSyncedFiles } from "../build/watch-rules.ts";
 import type { AssignAction, Coastfile } from "../coastfile/schema.ts";
 import type { ImageRecord } from "../state/records.ts";
 import { entryOf } from "../support/records.ts";
 import { didYouMean } from "../support/suggest.ts";
 import type { DeployedService } from "./deployment.ts";
+import { changedPaths, type Inputs } from "./inputs.ts";
 
 export interface WantedService {
   definition: string;
@@ -16,11 +18,21 @@ export interface WantedService {
   /** Whether a file in its rebuild_triggers differs. Undefined when it has none. */
   triggered: boolean | undefined;
   restartsWith: string[];
+  /** The services whose image fills a volume of dependencies that it mounts. */
+  usesVolumeOf?: string[];
+  dependsOn?: string[];
+  inputs?: Inputs;
 }
 
 export interface Situation {
   /** The command being planned for. `run` is a start with nothing deployed. */
-  purpose: "assign" | "start" | "restart-services" | "rebuild";
+  purpose: "assign" | "start" | "up" | "restart" | "restart-services" | "rebuild";
+  /** For `restart`: the services that it names. None means all. */
+  chosen?: string[];
+  /** For `up`: what is wrong with each service that runs and does not work. */
+  ailing?: Record<string, string>;
+  /** The jobs that have ended well. */
+  done?: string[];
   worktree: string;
   deployed: Record<string, DeployedService>;
   wanted: Record<string, WantedService>;
@@ -46,18 +58,27 @@ export interface Plan {
 interface Differences {
   /** Its `build` would now give another image. */
   build: boolean;
+  /** But only by files that `develop.watch` copies into the running container. */
+  isSynced: boolean;
   definition: boolean;
 }
 
 type Choice = Pick<PlanStep, "action" | "reason">;
 
 const STALE_IMAGE = "the files that go into its image differ";
-const NEW_DEFINITION = "its definition differs";
+export const NEW_DEFINITION = "its definition differs";
+export const UP_TO_DATE = "it is up to date";
+const OTHER_IMAGE = "the host has another image of that name";
+
+function hasOtherImage(old: DeployedService, { source, available }: WantedService): boolean {
+  return !isBuilt(source) && available !== undefined && available.fingerprint !== old.image.fingerprint;
+}
 
 function differences(old: DeployedService, next: WantedService): Differences {
   const source = old.image.source !== next.source;
   return {
     build: source && isBuilt(next.source),
+    isSynced: differsOnlyInSyncedFiles(old.image.source, next.source),
     definition: old.definition !== next.definition || (source && !isBuilt(next.source)),
   };
 }
@@ -84,10 +105,61 @@ function assignChoice(asked: AssignAction | undefined, next: WantedService, diff
 function rebuildChoice(old: DeployedService, next: WantedService, differs: Differences): Choice {
   if (isBuilt(next.source)) return { action: "rebuild", reason: "its image is built from the worktree" };
   if (differs.definition) return { action: "restart", reason: NEW_DEFINITION };
-  if (next.available && next.available.fingerprint !== old.image.fingerprint) {
-    return { action: "rebuild", reason: "the host has another image of that name" };
-  }
+  if (hasOtherImage(old, next)) return { action: "rebuild", reason: OTHER_IMAGE };
   return { action: "none", reason: "it has nothing to build" };
+}
+
+function listed(paths: string[]): string {
+  return paths.length > 3 ? `${paths.slice(0, 3).join(", ")} and ${paths.length - 3} more` : paths.join(", ");
+}
+
+/** Names what changed among the files that a service reads once. Undefined when none did. */
+export function changedFiles(
+  before: Inputs["files"] | undefined,
+  now: Inputs["files"] | undefined,
+): string | undefined {
+  const paths = before && now ? changedPaths(before, now) : [];
+  return paths.length > 0 ? `${listed(paths)} changed` : undefined;
+}
+
+function replacedBinds(
+  { inputs: before }: DeployedService,
+  { inputs: now }: WantedService,
+): string | undefined {
+  const paths = Object.keys(before?.binds ?? {}).filter(
+    (path) => now?.binds[path] !== undefined && now.binds[path] !== before?.binds[path],
+  );
+  return paths.length > 0
+    ? `${listed(paths.map((path) => path || "."))}, which it binds, was replaced`
+    : undefined;
+}
+
+function upChoice(
+  { worktree, ailing = {} }: Situation,
+  name: string,
+  old: DeployedService,
+  next: WantedService,
+): Choice {
+  const differs = differences(old, next);
+  if (differs.build && !differs.isSynced)
+    return { action: "rebuild", reason: changedFiles(old.inputs?.image, next.inputs?.image) ?? STALE_IMAGE };
+  if (next.triggered) return { action: "rebuild", reason: "a file in its rebuild_triggers differs" };
+  if (differs.definition) return { action: "restart", reason: NEW_DEFINITION };
+  if (hasOtherImage(old, next)) return { action: "rebuild", reason: OTHER_IMAGE };
+  const hasWork = old.inputs !== undefined && old.inputs.work !== next.inputs?.work;
+  const reason =
+    (old.bindsWorkspace && old.startedOn !== worktree ? `it still serves ${old.startedOn}` : undefined) ??
+    replacedBinds(old, next) ??
+    changedFiles(old.inputs?.files, next.inputs?.files) ??
+    (hasWork ? "files that it works through at its start changed" : undefined) ??
+    entryOf(ailing, name);
+  return reason ? { action: "restart", reason } : { action: "none", reason: UP_TO_DATE };
+}
+
+export function restartChoice({ chosen = [] }: Pick<Situation, "chosen">, name: string): Choice {
+  return chosen.length === 0 || chosen.includes(name)
+    ? { action: "restart", reason: "you asked for it" }
+    : { action: "none", reason: "it was not named" };
 }
 
 function choose(situation: Situation, name: string, old: DeployedService, next: WantedService): Choice {
@@ -100,10 +172,15 @@ function choose(situation: Situation, name: string, old: DeployedService, next: 
       return rebuildChoice(old, next, differs);
     case "restart-services":
       return { action: "restart", reason: "every service is restarted" };
-    case "start":
-      return differs.build && next.triggered !== false
-        ? { action: "rebuild", reason: STALE_IMAGE }
-        : { action: "none", reason: "it is running" };
+    case "up":
+      return upChoice(situation, name, old, next);
+    case "restart":
+      return restartChoice(situation, name);
+    case "start": {
+      if (differs.build && next.triggered !== false) return { action: "rebuild", reason: STALE_IMAGE };
+      const replaced = old.startedOn === situation.worktree && replacedBinds(old, next);
+      return replaced ? { action: "restart", reason: replaced } : { action: "none", reason: "it is running" };
+    }
   }
 }
 
@@ -122,14 +199,20 @@ function withForcedRestarts(situation: Situation, choices: Map<string, Choice>):
   const forced = new Map(choices);
   for (const [name, { action }] of choices) {
     if (action !== "none") continue;
-    const other = situation.wanted[name]?.restartsWith.find(
-      (held) => (choices.get(held)?.action ?? "none") !== "none",
-    );
-    if (situation.allRestartBecause)
-      forced.set(name, { action: "restart", reason: situation.allRestartBecause });
+    const { restartsWith = [], usesVolumeOf = [], dependsOn = [] } = entryOf(situation.wanted, name) ?? {};
+    const actionOf = (other: string): Choice["action"] => choices.get(other)?.action ?? "none";
+    const held = restartsWith.find((other) => actionOf(other) !== "none");
+    const filler = usesVolumeOf.find((other) => actionOf(other) === "rebuild");
+    // A database that starts anew may have lost what the job put there.
+    const isJobToRepeat = situation.purpose === "up" && situation.done?.includes(name);
+    const needed = isJobToRepeat ? dependsOn.find((other) => actionOf(other) !== "none") : undefined;
+    const restart = (reason: string): unknown => forced.set(name, { action: "restart", reason });
+    if (situation.allRestartBecause) restart(situation.allRestartBecause);
     else if (situation.down.includes(name))
       forced.set(name, { action: "start", reason: "it is not running" });
-    else if (other) forced.set(name, { action: "restart", reason: `it is tied to ${other}, which restarts` });
+    else if (held) restart(`it is tied to ${held}, which restarts`);
+    else if (filler) restart(`it shares a volume of dependencies with ${filler}, which is rebuilt`);
+    else if (needed) restart(`it is a job that follows ${needed}`);
   }
   const isSettled = [...forced].every(([name, choice]) => choice === choices.get(name));
   return isSettled ? forced : withForcedRestarts(situation, forced);
@@ -142,13 +225,13 @@ function leftOnOldCode({ worktree, deployed, wanted }: Situation, { service, act
   const isLeft = action === "none";
   return [
     isLeft && old.bindsWorkspace && old.startedOn !== worktree
-      ? `${service} is left running, so it still serves ${old.startedOn}. To move it: coast restart-services`
+      ? `${service} is left running, so it still serves ${old.startedOn}. To move it: coast up`
       : [],
     isLeft && differs.definition
-      ? `${service} is left running with its old definition. To apply the new one: coast restart-services`
+      ? `${service} is left running with its old definition. To apply the new one: coast up`
       : [],
-    action !== "rebuild" && differs.build
-      ? `${service} keeps its old image, though ${STALE_IMAGE}. To build it: coast rebuild`
+    action !== "rebuild" && differs.build && !differs.isSynced
+      ? `${service} keeps its old image, though ${STALE_IMAGE}. To build it: coast up`
       : [],
   ].flat();
 }
@@ -169,7 +252,14 @@ export function planServices(situation: Situation): Plan {
     const old = entryOf(deployed, name);
     return [name, old ? choose(situation, name, old, next) : { action: "start", reason: "it is new" }];
   });
-  const settled = withForcedRestarts(situation, new Map(choices));
+  // A container that is made anew has none of the files that were synced into the old one.
+  const withSyncedFiles = ([name, choice]: [string, Choice]): [string, Choice] => {
+    const [old, next] = [entryOf(deployed, name), entryOf(wanted, name)];
+    const isBehind = old && next && choice.action !== "none" && differences(old, next).isSynced;
+    return [name, isBehind ? { ...choice, action: "rebuild" } : choice];
+  };
+  const forced = [...withForcedRestarts(situation, new Map(choices))];
+  const settled = withForcedRestarts(situation, new Map(forced.map(withSyncedFiles)));
   const kept = Object.entries(wanted).flatMap(([service, next]): Step[] => {
     const [old, choice] = [entryOf(deployed, service), settled.get(service)];
     return choice

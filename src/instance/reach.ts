@@ -21,7 +21,7 @@ export async function reachNow(coast: Coast, chosen: Instance): Promise<Reached>
     "not-running",
     `${instance.name} is ${instance.sleep ? "sleeping" : "stopped"}.${instance.notice ? ` ${instance.notice}` : ""}`,
     {
-      hint: `Start it with: coast start ${instance.name}`,
+      hint: `Start it with: coast up ${instance.name}`,
     },
   );
 }

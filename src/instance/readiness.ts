@@ -7,6 +7,8 @@ const SETTLE_MS = 1000;
 const LIKELY_JOB_SETTLE_MS = 15_000;
 const CRASHES_TO_GIVE_UP = 3;
 
+export const CRASHED_UNDER_WATCHER = "has crashed, and its file watcher waits for a change";
+
 export const JOB_NAME = /(^|[-_.])(migrat\w*|seed\w*|init|setup|bootstrap)($|[-_.])/i;
 
 export interface Expectation {
@@ -29,10 +31,14 @@ export interface Observation {
   upMs: number;
   listening: number[];
   onLoopbackOnly: number[];
+  /** Why it will not listen by itself, when that is known. */
+  stalled?: "waits-for-user" | "crashed";
 }
 
 export type Verdict =
-  { is: "ready"; warning?: string } | { is: "waiting"; because: string } | { is: "failed"; because: string };
+  | { is: "ready"; warning?: string; neverListened?: true }
+  | { is: "waiting"; because: string }
+  | { is: "failed"; because: string };
 
 function ended(expected: Expectation, seen: Observation): Verdict {
   const how = seen.outOfMemory ? "ran out of memory" : `exited with ${seen.exitCode}`;
@@ -49,7 +55,12 @@ function loopbackOnly(port: number): string {
 function running(expected: Expectation, seen: Observation): Verdict {
   const { primaryPort, ports } = expected;
   if (seen.health === "unhealthy") return { is: "failed", because: "is unhealthy" };
+  if (seen.stalled === "crashed") return { is: "failed", because: CRASHED_UNDER_WATCHER };
   if (seen.health === "starting") return { is: "waiting", because: "has not passed its healthcheck" };
+  if (seen.stalled === "waits-for-user") {
+    const warning = `is waiting for a command or a debugger, so nothing listens on port ${ports.join(" or ")} yet`;
+    return { is: "ready", warning, neverListened: true };
+  }
 
   if (primaryPort !== undefined) {
     if (seen.listening.includes(primaryPort)) return { is: "ready" };
@@ -65,7 +76,9 @@ function running(expected: Expectation, seen: Observation): Verdict {
     const hidden = ports.find((port) => seen.onLoopbackOnly.includes(port));
     const because =
       hidden === undefined ? `does not listen on port ${ports.join(" or ")}` : loopbackOnly(hidden);
-    return seen.upMs > OTHER_PORT_WAIT_MS ? { is: "ready", warning: because } : { is: "waiting", because };
+    return seen.upMs > OTHER_PORT_WAIT_MS
+      ? { is: "ready", warning: because, neverListened: true }
+      : { is: "waiting", because };
   }
   if (seen.health === "healthy") return { is: "ready" };
   if (expected.likelyJob && seen.listening.length === 0) {

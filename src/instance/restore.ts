@@ -1,11 +1,12 @@
 import { runScript } from "../docker/exec.ts";
 import { waitForEngine } from "../docker/nested.ts";
 import type { Call } from "../support/call.ts";
+import { asCoastError } from "../support/errors.ts";
 import { applySwitch, stopAllServices } from "./apply.ts";
 import { stopBare } from "./bare/control.ts";
 import { needsOf, showHostPaths } from "./boot.ts";
 import { missingPorts, observe, stopContainer } from "./container.ts";
-import { type Coast, type Instance, type Runtime, updateInstance } from "./context.ts";
+import { type Coast, current, type Instance, type Runtime, updateInstance } from "./context.ts";
 import { type Deployment, finalModel, readDeployment } from "./deployment.ts";
 import { discardIfNetworkIsGone } from "./lost-network.ts";
 import { serviceContainers } from "./service-containers.ts";
@@ -21,6 +22,11 @@ export async function bootedRuntime(
   if (!runtime || (await runScript(runtime.outer, ["is-mounted"])).trim() !== "yes") return undefined;
   await waitForEngine(runtime.outer, runtime.inner, call.signal);
   return runtime;
+}
+
+/** Services that do not come up do so on the right code. After any other failure, that is not known. */
+export function failureKindOf(error: unknown): "services" | "rollback" {
+  return ["service-failed", "compose-failed"].includes(asCoastError(error).code) ? "services" : "rollback";
 }
 
 export interface Interruption {
@@ -40,7 +46,8 @@ export async function restore(
   const stored = await readDeployment(coast, instance);
   const runtime = await bootedRuntime(coast, instance, call);
   if (instance.wanted === "stopped") {
-    if (runtime) await stopAllServices(runtime, abandoned ?? stored);
+    for (const warning of runtime ? await stopAllServices(runtime, abandoned ?? stored) : [])
+      call.progress.warn(warning);
     await stopContainer(coast, instance);
   } else {
     if (!runtime) await discardIfNetworkIsGone(coast, instance);
@@ -48,7 +55,8 @@ export async function restore(
     const lacksPorts = sighting !== undefined && missingPorts(sighting, stored.ports).length > 0;
     const lacksPaths =
       runtime && (await showHostPaths(coast, instance, runtime, needsOf(instance, stored).hostPaths));
-    const replace = lacksPorts || lacksPaths !== undefined;
+    const replace =
+      lacksPorts || lacksPaths !== undefined || current(coast, instance).containerIsForeign === true;
 
     const model = finalModel(stored);
     const containers = runtime && !replace ? await serviceContainers(runtime.inner, model.name) : [];
@@ -72,5 +80,10 @@ export async function restore(
       call,
     );
   }
-  await updateInstance(coast, instance.id, { unfinished: null, touched: undefined });
+  await updateInstance(coast, instance.id, {
+    unfinished: null,
+    touched: undefined,
+    // A stopped instance keeps the container until its next start.
+    ...(instance.wanted !== "stopped" && { containerIsForeign: undefined }),
+  });
 }

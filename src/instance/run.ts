@@ -1,5 +1,5 @@
 import type { Checked } from "../api/operations.ts";
-import type { InstanceView } from "../api/views.ts";
+import type { InstanceView, PlanStep } from "../api/views.ts";
 import { ensureBuild, isUsable } from "../build/build.ts";
 import { usingBuilds } from "../build/in-use.ts";
 import { placeOf, readProjectSource, requireSupported } from "../build/layout.ts";
@@ -10,17 +10,20 @@ import { setUpIfDue } from "../hooks/set-up.ts";
 import { type BuildRecord, byId, type InstanceRecord, type State } from "../state/records.ts";
 import type { Call } from "../support/call.ts";
 import { randomId } from "../support/digest.ts";
-import { CoastError, messageOf } from "../support/errors.ts";
+import { asCoastError, CoastError, messageOf } from "../support/errors.ts";
 import { realPathOfNew } from "../support/files.ts";
+import { shellWord } from "../support/shell-word.ts";
 import { allFinished } from "../support/waiting.ts";
 import { worktreeAround } from "../worktree/list.ts";
 import { type Worktree, worktreeAt } from "../worktree/locate.ts";
 import type { WorktreeChoice } from "../worktree/resolve.ts";
 import { needsOf } from "./boot.ts";
 import { changeInstance } from "./change.ts";
+import { examine } from "./condition.ts";
 import { startContainer } from "./container.ts";
 import { type Coast, current, inPhase, takeTurn, turnOf } from "./context.ts";
 import { deriveName, givenNames } from "./names.ts";
+import { renderMissing } from "./prepare-worktree.ts";
 import { removeInstance } from "./remove.ts";
 import { chooseCoastfile, noProjectHere } from "./select-project.ts";
 import {
@@ -34,12 +37,19 @@ import { wake } from "./sleep.ts";
 import type { SpareUse } from "./spare/keeper.ts";
 import { forgetSpare } from "./spare/record.ts";
 import type { Spare } from "./spare/spare.ts";
+import { startQueue } from "./start-queue.ts";
 import { startInstance } from "./start-stop.ts";
 import { instanceView } from "./view.ts";
 
 const RUNS_AT_ONCE = 4;
 
-type RunInput = Checked<"run">;
+type RunInput = Omit<Checked<"run">, "keep_on_failure"> & { keep_on_failure?: boolean };
+
+/** `plan` is undefined for an instance that was there already. */
+interface Enrolled {
+  record: InstanceRecord;
+  plan: PlanStep[] | undefined;
+}
 
 interface Order {
   build: BuildRecord;
@@ -52,6 +62,8 @@ interface Order {
   automatic: boolean;
   /** An instance that `auto_run` made for the worktree will do. */
   adopt: boolean;
+  keepOnFailure: boolean;
+  warnsOfSecond: boolean;
   spares: SpareUse;
 }
 
@@ -72,7 +84,7 @@ async function projectToRun(
       project: source.worktree,
       projectId,
       build,
-      buildOn: (engine) => ensureBuild(coast, engine, source, call),
+      buildOn: (engine) => ensureBuild(coast, engine, source, call, () => renderMissing(coast, source, call)),
     };
   }
   if (!latest) throw noProjectHere(call.caller, input.type);
@@ -138,10 +150,10 @@ function enrol(state: State, id: string, order: Order): InstanceRecord {
 async function provision(
   coast: Coast,
   record: InstanceRecord,
-  { worktree, build }: Order,
+  { worktree, build, keepOnFailure }: Order,
   spare: Spare | undefined,
   call: Call,
-): Promise<void> {
+): Promise<PlanStep[]> {
   const instance = current(coast, record);
   const { env } = call.caller;
   const needs = needsOf(instance, {
@@ -150,82 +162,127 @@ async function provision(
     ports: build.ports,
     env,
   });
-  const start = async (): Promise<void> => {
+  const boot = async (): Promise<void> => {
     await spare?.become(instance, call);
     await startContainer(coast, instance, needs, call);
   };
-  const starting = start();
-  const wanted = build.coastfile.coast.autostart ? "running" : "idle";
-  try {
-    await allFinished([
-      changeInstance(
-        coast,
-        instance,
-        {
-          purpose: "start",
-          worktree,
-          env,
-          settings: build.coastfile.assign,
-          wanted,
-          starting,
-          runsReadyHook: true,
-        },
-        call,
-      ),
+  const start = async (): Promise<PlanStep[]> => {
+    const starting = boot();
+    const wanted = build.coastfile.coast.autostart ? "running" : "idle";
+    const change = {
+      worktree,
+      env,
+      settings: build.coastfile.assign,
+      wanted,
+      starting,
+      keepOnFailure,
+    } as const;
+    const [plan] = await allFinished([
+      changeInstance(coast, instance, { ...change, purpose: "start", runsReadyHook: true }, call),
       starting,
     ]);
+    return plan;
+  };
+  try {
+    return await startQueue.run(instance.name, call, start);
   } catch (error) {
+    const { code, message, hint } = asCoastError(error);
+    const name = shellWord(instance.name);
+    if (keepOnFailure && current(coast, record).deployment !== null) {
+      const next = `Look with: coast logs ${name}, or coast exec ${name}. Then try again: coast up ${name}`;
+      throw new CoastError(code, `${message}\n${instance.name} was kept.`, { hint: next, cause: error });
+    }
+    // One that was given up in the queue may still be booting.
+    await spare?.letGo();
     await call.progress
       .step(`Remove ${instance.name}`, () => removeInstance(coast, current(coast, record)))
       .catch((problem) =>
         call.progress.warn(`${instance.name} will be removed once that is possible: ${messageOf(problem)}`),
       );
-    throw error;
+    if (code !== "service-failed") throw error;
+    throw new CoastError(code, message, {
+      hint: `${hint} To look into the instance, add: --keep-on-failure`,
+      cause: error,
+    });
   }
 }
 
-async function runOne(coast: Coast, order: Order, input: RunInput, call: Call): Promise<InstanceView> {
+/** Two instances on one worktree write to the same generated files. */
+function warnOfSecond(coast: Coast, { id, name, projectId, worktree }: InstanceRecord, call: Call): void {
+  const all = coast.state.now.instances;
+  const [first] = all
+    .slice(
+      0,
+      all.findIndex((other) => other.id === id),
+    )
+    .filter((other) => other.projectId === projectId && other.worktree.path === worktree.path);
+  if (!first) return;
+  call.progress.warn(
+    `${worktree.path} already has the instance ${first.name}, and ${name} will share its files, generated ones too. ` +
+      `To use that one: coast up ${shellWord(first.name)}`,
+  );
+}
+
+async function enrolAndProvision(coast: Coast, order: Order, call: Call): Promise<Enrolled> {
   const spare = order.spares.claim({ buildId: order.build.id, subnet: order.subnet });
   const id = spare?.record.id ?? randomId();
+  const make = async (): Promise<Enrolled> => {
+    const record = await coast.state
+      .update((state) => enrol(state, id, order))
+      .finally(() => {
+        const isTaken = coast.state.now.instances.some((instance) => instance.id === id);
+        if (spare) order.spares.release(spare, isTaken);
+      });
+    if (record.id !== id) return { record, plan: undefined };
+    if (order.warnsOfSecond) warnOfSecond(coast, record, call);
+    return { record, plan: await provision(coast, record, order, spare, call) };
+  };
   // The turn is taken before the record exists, so that no one finds the instance half made and free.
-  const record = await coast.turns.take(turnOf(id), () =>
-    inPhase(coast, id, "provisioning", async () => {
-      const enrolled = await coast.state
-        .update((state) => enrol(state, id, order))
-        .finally(() => {
-          const isTaken = coast.state.now.instances.some((instance) => instance.id === id);
-          if (spare) order.spares.release(spare, isTaken);
-        });
-      if (enrolled.id === id) await provision(coast, enrolled, order, spare, call);
-      return enrolled;
-    }),
-  );
-  if (record.id === id) return instanceView(coast, record);
+  return coast.turns.take(turnOf(id), async () => {
+    const enrolled = await inPhase(coast, id, "provisioning", make);
+    await examine(coast, [{ id }]);
+    return enrolled;
+  });
+}
+
+function checkWorktree(existing: InstanceRecord, order: Order, input: RunInput, call: Call): void {
+  if (existing.worktree.path === order.worktree.path) return;
+  const problem = `${existing.name} exists, and runs ${existing.worktree.path}.`;
+  const hint = `To move it: coast assign ${existing.name} -w ${input.worktree ?? "."}`;
+  if (input.worktree !== undefined) throw new CoastError("name-exists", problem, { hint });
+  call.progress.warn(`${problem} ${hint}`);
+}
+
+/** For `run`, when the instance was there already. */
+async function reuseInstance(
+  coast: Coast,
+  record: InstanceRecord,
+  order: Order,
+  input: RunInput,
+  call: Call,
+): Promise<void> {
   if (!order.reuse) {
     call.progress.note(
-      `auto_run has started ${record.name} here, in the last build's environment. For yours: coast restart-services ${record.name}`,
+      `auto_run has started ${record.name} here, in the last build's environment. For yours: coast up ${record.name}`,
     );
   }
 
   await takeTurn(coast, record, call, async (existing) => {
-    if (existing.worktree.path !== order.worktree.path) {
-      const problem = `${existing.name} exists, and runs ${existing.worktree.path}.`;
-      const hint = `To move it: coast assign ${existing.name} -w ${input.worktree ?? "."}`;
-      if (input.worktree !== undefined) throw new CoastError("name-exists", problem, { hint });
-      call.progress.warn(`${problem} ${hint}`);
-    }
+    checkWorktree(existing, order, input, call);
     if (existing.sleep) await wake(coast, existing, call);
     else if (existing.wanted !== "idle") await startInstance(coast, existing, call);
+    else await examine(coast, [existing]);
   });
-  return instanceView(coast, record);
 }
+
+type OnExisting = (record: InstanceRecord, order: Order) => Promise<void> | void;
 
 async function runWith(
   coast: Coast,
   input: RunInput,
-  { automatic, spares }: Pick<Order, "automatic" | "spares">,
+  { automatic, spares, onExisting }: Pick<Order, "automatic" | "spares"> & { onExisting: OnExisting },
   call: Call,
-): Promise<InstanceView[]> {
+): Promise<Enrolled[]> {
   const { caller } = call;
   const names = givenNames(input.instance, input.count);
   const built = await projectToRun(coast, input, call);
@@ -241,24 +298,27 @@ async function runWith(
   const [build, subnet] = await allFinished([built.buildOn(engine), freeInnerSubnet(engine)]);
   spares.keepFor(build);
 
-  const runAll = async (worktree: Worktree): Promise<InstanceView[]> => {
-    const views: InstanceView[] = [];
+  const runAll = async (worktree: Worktree): Promise<Enrolled[]> => {
+    const all: Enrolled[] = [];
     for (let first = 0; first < names.length; first += RUNS_AT_ONCE) {
       const batch = names.slice(first, first + RUNS_AT_ONCE).map(async (name) => {
-        const reuse = input.if_not_exists && (name !== undefined || input.count === undefined);
-        const adopt = !automatic && input.count === undefined;
-        const view = await runOne(
-          coast,
-          { build, worktree, name, subnet, reuse, automatic, adopt, spares },
-          input,
-          call,
-        );
-        if (input.count !== undefined) call.progress.note(`${view.name} is ${view.status}.`);
-        return view;
+        const isOne = input.count === undefined;
+        const order: Order = {
+          ...{ build, worktree, name, subnet, automatic, spares },
+          reuse: input.if_not_exists && (name !== undefined || isOne),
+          adopt: !automatic && isOne,
+          keepOnFailure: input.keep_on_failure ?? false,
+          warnsOfSecond: isOne,
+        };
+        const enrolled = await enrolAndProvision(coast, order, call);
+        const { record, plan } = enrolled;
+        if (!plan) await onExisting(record, order);
+        if (!isOne) call.progress.note(`${record.name} is ${instanceView(coast, record).status}.`);
+        return enrolled;
       });
-      views.push(...(await allFinished(batch)));
+      all.push(...(await allFinished(batch)));
     }
-    return views;
+    return all;
   };
   // When only some of several runs fail, the others still need a worktree that was made for them.
   const { outcome } = await withWorktree(built, choice, call, async (worktree) => {
@@ -272,13 +332,38 @@ async function runWith(
   return outcome;
 }
 
-export function run(
+function holdingBuilds(
+  coast: Coast,
+  input: RunInput,
+  how: { automatic: boolean; onExisting: OnExisting },
+  call: Call,
+): Promise<Enrolled[]> {
+  return coast.spares.during(call, (spares) =>
+    usingBuilds(coast, call, () => runWith(coast, input, { ...how, spares }, call)),
+  );
+}
+
+export async function run(
   coast: Coast,
   input: RunInput,
   call: Call,
   { automatic = false } = {},
 ): Promise<InstanceView[]> {
-  return coast.spares.during(call, (spares) =>
-    usingBuilds(coast, call, () => runWith(coast, input, { automatic, spares }, call)),
+  const onExisting: OnExisting = (record, order) => reuseInstance(coast, record, order, input, call);
+  return (await holdingBuilds(coast, input, { automatic, onExisting }, call)).map(({ record }) =>
+    instanceView(coast, record),
   );
+}
+
+/** Makes the instance, unless it is there. One that is there is left as it is. */
+export async function runOrFind(
+  coast: Coast,
+  request: Omit<RunInput, "if_not_exists" | "count">,
+  call: Call,
+): Promise<Enrolled> {
+  const input = { ...request, if_not_exists: true };
+  const onExisting: OnExisting = (record, order) => checkWorktree(record, order, input, call);
+  const [enrolled] = await holdingBuilds(coast, input, { automatic: false, onExisting }, call);
+  if (!enrolled) throw new Error("A run of one instance gave none.");
+  return enrolled;
 }

@@ -39,7 +39,7 @@ function instanceNamed(instances: InstanceRecord[], name: string): InstanceRecor
     instances.map((instance) => instance.name),
   );
   throw new CoastError("no-instance", `The project has no instance "${name}".`, {
-    hint: instances.length > 0 ? `${guess}Its instances: ${listed(instances)}` : "Start one with: coast run",
+    hint: instances.length > 0 ? `${guess}Its instances: ${listed(instances)}` : "Start one with: coast up",
   });
 }
 
@@ -61,7 +61,7 @@ function instanceHere(
     });
   }
   throw new CoastError("no-instance", `${where} has no instance.`, {
-    hint: `Start one with: coast run${instances.length > 0 ? `. Or name one of: ${listed(instances)}` : ""}`,
+    hint: `Start one with: coast up${instances.length > 0 ? `. Or name one of: ${listed(instances)}` : ""}`,
   });
 }
 

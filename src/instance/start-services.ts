@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { type ComposeCommand, runCompose } from "../compose/command.ts";
 import { attachedTo, type Model, replicasOf } from "../compose/model.ts";
 import { DEFINITION_LABEL } from "../compose/rewrite.ts";
@@ -6,56 +7,70 @@ import { type Engine, unlessStatus } from "../docker/engine.ts";
 import type { Call } from "../support/call.ts";
 import { CoastError, messageOf } from "../support/errors.ts";
 import { allFinished } from "../support/waiting.ts";
+import { ActivityMeter, healthcheckDeadline } from "./activity.ts";
 import type { Instance, Runtime } from "./context.ts";
 import { type Deployment, finalModel } from "./deployment.ts";
 import type { HeldCompose } from "./head-start.ts";
-import { inspectAll, type ServiceContainer, serviceContainers } from "./service-containers.ts";
-import { lastWords, openProbe, waitUntilReady } from "./wait-ready.ts";
+import { listListeners } from "./listeners.ts";
+import { ensureNetworks, fixAddresses, fixedAddressesOf } from "./networks.ts";
+import { Patience } from "./poll-ready.ts";
+import {
+  type InspectedContainer,
+  inspectAll,
+  type ServiceContainer,
+  serviceContainers,
+} from "./service-containers.ts";
+import { lastWords, waitUntilReady } from "./wait-ready.ts";
+import { syncBeforeStart } from "./watch/sync.ts";
 
 /** Compose itself needs some time, however short the services' own limit is. */
 const COMPOSE_ALLOWANCE_SECONDS = 20;
+/** The watch over its progress ends it long before this. */
+const COMPOSE_TIMEOUT_MS = 24 * 3600_000;
+const WATCH_MS = 1000;
 const HINT = "Correct it, then run the command again. Slow services may need a higher coast.ready_timeout.";
 
 export function isCurrent(model: Model, { service, labels }: ServiceContainer): boolean {
   return labels[DEFINITION_LABEL] === model.services[service]?.labels?.[DEFINITION_LABEL];
 }
 
-/** Compose is needed to make a container, to order starts and to run hooks. Without it a start is much quicker. */
-function needsCompose(model: Model, names: string[], containers: ServiceContainer[]): boolean {
+/** Compose is needed to order starts and to run hooks. Without it a start is much quicker. */
+function startsThroughCompose(model: Model, names: string[]): boolean {
   return names.some((name) => {
     const service = model.services[name] ?? {};
-    const own = containers.filter((container) => container.service === name);
     return (
-      own.length !== replicasOf(service) ||
-      !own.every((container) => isCurrent(model, container)) ||
+      service.pre_start !== undefined ||
       service.post_start !== undefined ||
       Object.keys(service.depends_on ?? {}).some((other) => names.includes(other))
     );
   });
 }
 
+function up(flags: string[], names: string[]): string[] {
+  return ["up", ...flags, "--no-deps", "--no-build", "--", ...names];
+}
+
 /**
- * The `up` commands that start these services. Compose's own choice of what to recreate depends on which
- * services start together, so it would replace containers that are up to date.
+ * The command that makes the containers which are missing or out of date, if any are. Compose's own choice
+ * of what to recreate depends on which services start together, so it would replace some that are up to date.
  */
-export function upCommands(model: Model, names: string[], containers: ServiceContainer[]): string[][] {
+export function createCommand(
+  model: Model,
+  names: string[],
+  containers: ServiceContainer[],
+): string[] | undefined {
   const isKept = (name: string): boolean => {
-    const own = containers.filter(({ service }) => service === name);
-    const held = attachedTo(model.services[name] ?? {}).filter((other) => names.includes(other));
-    return own.length > 0 && own.every((container) => isCurrent(model, container)) && held.every(isKept);
+    const service = model.services[name] ?? {};
+    const own = containers.filter((container) => container.service === name);
+    const held = attachedTo(service).filter((other) => names.includes(other));
+    return (
+      own.length === replicasOf(service) &&
+      own.every((container) => isCurrent(model, container)) &&
+      held.every(isKept)
+    );
   };
-  const up = (flags: string[], some: string[]): string[] => [
-    "up",
-    ...flags,
-    "--no-deps",
-    "--no-build",
-    "--",
-    ...some,
-  ];
   const fresh = names.filter((name) => !isKept(name));
-  if (fresh.length === names.length) return [up(["--detach"], names)];
-  const start = up(["--detach", "--no-recreate"], names);
-  return fresh.length > 0 ? [up(["--no-start", "--force-recreate"], fresh), start] : [start];
+  return fresh.length > 0 ? up(["--no-start", "--force-recreate"], fresh) : undefined;
 }
 
 async function withLogs(error: unknown, inner: Engine, model: Model, names: string[]): Promise<unknown> {
@@ -69,57 +84,135 @@ async function withLogs(error: unknown, inner: Engine, model: Model, names: stri
   return new CoastError(error.code, error.message + (await lastWords(inner, suspects)), { hint: error.hint });
 }
 
-export function composeCommand(
-  instance: Instance,
-  inner: Engine,
-  deployment: Deployment,
-  args: string[],
-): ComposeCommand {
+export function composeCommand(inner: Engine, deployment: Deployment, args: string[]): ComposeCommand {
   return {
     engine: inner,
     model: finalModel(deployment),
     env: { ...deployment.env, ...suppliedVariables(deployment.supplies) },
     args,
-    timeoutMs: (instance.build.coastfile.coast.ready_timeout + COMPOSE_ALLOWANCE_SECONDS) * 1000,
+    timeoutMs: COMPOSE_TIMEOUT_MS,
     failure: { code: "compose-failed", message: "Compose cannot bring the services up.", hint: HINT },
   };
 }
 
-async function bringUp(
+/** The running containers that hold up Compose, each with the reason. */
+function awaited(
+  model: Model,
+  containers: InspectedContainer[],
+): { container: InspectedContainer; cause: string }[] {
+  const conditionsOn = (name: string): (string | undefined)[] =>
+    Object.values(model.services).map(({ depends_on }) => depends_on?.[name]?.condition);
+  return containers.flatMap((container) => {
+    const { service, details } = container;
+    if (!details.State.Running) return [];
+    if (details.State.Health?.Status === "starting")
+      return { container, cause: `${service} has not passed its healthcheck` };
+    return conditionsOn(service).includes("service_completed_successfully")
+      ? { container, cause: `${service} has not ended` }
+      : [];
+  });
+}
+
+/** Runs Compose, which waits for dependencies with no limit of its own, for as long as those get on. */
+async function whileProgressing(
   instance: Instance,
-  inner: Engine,
-  deployment: Deployment,
-  names: string[],
+  command: ComposeCommand,
+  run: (call: Call) => Promise<void>,
   call: Call,
-  held: HeldCompose | undefined,
 ): Promise<void> {
-  const model = finalModel(deployment);
-  const containers = (await serviceContainers(inner, model.name)).filter(({ service }) =>
-    names.includes(service),
+  const { engine: inner, model } = command;
+  const patience = new Patience(
+    (instance.build.coastfile.coast.ready_timeout + COMPOSE_ALLOWANCE_SECONDS) * 1000,
   );
+  const meter = new ActivityMeter(inner);
+  const stop = new AbortController();
+  const running = run({ ...call, signal: AbortSignal.any([call.signal, stop.signal]) });
+  const ended = Promise.allSettled([running]).then(() => true);
   try {
-    if (needsCompose(model, names, containers)) {
-      for (const args of upCommands(model, names, containers)) {
-        const command = composeCommand(instance, inner, deployment, args);
-        await (held?.release(command) ?? runCompose(command, call));
-      }
-      return;
+    while (!(await Promise.race([ended, sleep(WATCH_MS, false, { ref: false })]))) {
+      const found = awaited(model, await inspectAll(inner, await serviceContainers(inner, model.name)));
+      const [containers, causes] = [found.map(({ container }) => container), found.map(({ cause }) => cause)];
+      patience.tell(causes, call);
+      if (!(await patience.isOver(() => meter.isProgressing(containers), healthcheckDeadline(containers))))
+        continue;
+      const why = causes.join("; ") || "Compose has not brought the services up";
+      const seconds = Math.floor(patience.elapsedMs / 1000);
+      throw new CoastError(
+        "compose-failed",
+        `After ${seconds} s, ${why}.${await lastWords(inner, containers)}`,
+        { hint: HINT },
+      );
     }
-    const starts = containers.map(({ id, service }) =>
-      unlessStatus(inner.docker.getContainer(id).start(), 304).catch((cause) => {
-        throw new CoastError("compose-failed", `${service} cannot start: ${messageOf(cause)}`, {
-          hint: HINT,
-          cause,
-        });
-      }),
-    );
-    await allFinished(starts);
-  } catch (error) {
-    throw await withLogs(error, inner, model, names);
+    await running;
+  } finally {
+    stop.abort();
+    await ended;
   }
 }
 
-/** Starts these services, making anew those whose definition or image changed, and waits until they are ready. */
+async function startDirectly(inner: Engine, containers: ServiceContainer[]): Promise<void> {
+  const starts = containers.map(({ id, service }) =>
+    unlessStatus(inner.docker.getContainer(id).start(), 304).catch((cause) => {
+      throw new CoastError("compose-failed", `${service} cannot start: ${messageOf(cause)}`, {
+        hint: HINT,
+        cause,
+      });
+    }),
+  );
+  await allFinished(starts);
+}
+
+interface Start {
+  instance: Instance;
+  runtime: Runtime;
+  deployment: Deployment;
+  services: string[];
+  held?: HeldCompose;
+}
+
+function runUp({ instance, runtime, deployment, held }: Start, args: string[], call: Call): Promise<void> {
+  const command = composeCommand(runtime.inner, deployment, args);
+  const run = (watched: Call): Promise<void> =>
+    held?.release(command, watched.signal) ?? runCompose(command, watched);
+  return whileProgressing(instance, command, run, call);
+}
+
+/** Makes anew the services' containers that are missing or out of date, at their old addresses. Starts none. */
+export async function createContainers(start: Start, call: Call): Promise<ServiceContainer[]> {
+  const { instance, runtime, deployment, services } = start;
+  const { inner } = runtime;
+  const model = finalModel(deployment);
+  const listOwn = async (): Promise<ServiceContainer[]> =>
+    (await serviceContainers(inner, model.name)).filter(({ service }) => services.includes(service));
+  const containers = await listOwn();
+  const create = createCommand(model, services, containers);
+  const earlier = fixedAddressesOf(create ? await inspectAll(inner, containers) : []);
+  if (create) {
+    await ensureNetworks(inner, instance.subnet, model, services);
+    await runUp(start, create, call);
+  }
+  // With one service, no other can have remembered its address.
+  if (Object.keys(model.services).length > 1) await fixAddresses(inner, model.name, services, earlier);
+  return create ? listOwn() : containers;
+}
+
+async function bringUp(start: Start, call: Call): Promise<void> {
+  const { runtime, deployment, services } = start;
+  try {
+    const containers = await createContainers(start, call);
+    await syncBeforeStart(runtime, deployment, services);
+    if (startsThroughCompose(deployment.model, services))
+      await runUp(start, up(["--detach", "--no-recreate"], services), call);
+    else await startDirectly(runtime.inner, containers);
+  } catch (error) {
+    throw await withLogs(error, runtime.inner, deployment.model, services);
+  }
+}
+
+/**
+ * Starts these services, making anew those whose definition or image changed, and waits until they are ready.
+ * Gives those that came up without listening on their ports.
+ */
 export async function startServices(
   instance: Instance,
   runtime: Runtime,
@@ -127,21 +220,16 @@ export async function startServices(
   services: string[],
   call: Call,
   held?: HeldCompose,
-): Promise<void> {
-  if (services.length === 0) return;
-  const opening = openProbe(runtime);
-  try {
-    const [probe] = await allFinished([
-      opening,
-      call.progress.step(`Start ${services.join(", ")}`, () =>
-        bringUp(instance, runtime.inner, deployment, services, call, held),
-      ),
-    ]);
-    await call.progress.step("Wait until ready", () =>
-      waitUntilReady({ instance, runtime, deployment, services, probe }, call),
-    );
-  } finally {
-    const [opened] = await Promise.allSettled([opening]);
-    if (opened.status === "fulfilled") opened.value.socket.destroy();
-  }
+): Promise<string[]> {
+  if (services.length === 0) return [];
+  await allFinished([
+    // The probe starts while the services do.
+    listListeners(runtime, []),
+    call.progress.step(`Start ${services.join(", ")}`, () =>
+      bringUp({ instance, runtime, deployment, services, held }, call),
+    ),
+  ]);
+  return call.progress.step("Wait until ready", () =>
+    waitUntilReady({ instance, runtime, deployment, services }, call),
+  );
 }

@@ -1,5 +1,6 @@
 import { imageSources, isBuilt } from "../build/image-sources.ts";
 import { placeOf } from "../build/layout.ts";
+import type { Identity } from "../build/project-model.ts";
 import { resolveProject } from "../build/project-model.ts";
 import type { Coastfile } from "../coastfile/schema.ts";
 import { distribute } from "../compose/distribute.ts";
@@ -21,8 +22,11 @@ import { didYouMean } from "../support/suggest.ts";
 import type { Worktree } from "../worktree/locate.ts";
 import { bareServicesOf, refuseClashes, unclaimedPorts, type WantedBare } from "./bare/services.ts";
 import type { Instance } from "./context.ts";
-import type { Deployment } from "./deployment.ts";
+import { dependencyVolumes } from "./dependency-volumes.ts";
+import type { Deployment, Origin } from "./deployment.ts";
 import { healthPathWarnings } from "./health-paths.ts";
+import { inputsOf, stampComposeFiles, stampFolders } from "./inputs.ts";
+import { withFixedPorts } from "./networks.ts";
 import { checkMountPoints, ownPathsOf, worktreeKeyOf } from "./own-paths.ts";
 import type { WantedService } from "./plan.ts";
 import { compareTriggers, type TriggerState, type Triggers } from "./triggers.ts";
@@ -35,6 +39,7 @@ export interface TargetService extends WantedService {
 export interface Target extends Omit<Deployment, "services" | "bare"> {
   /** As Compose resolved it, with the host's paths. Images are made from this. */
   hostModel: Model;
+  origin: Origin;
   services: Record<string, TargetService>;
   bare: Record<string, WantedBare>;
 }
@@ -47,6 +52,10 @@ export interface TargetRequest {
   settings: Coastfile["assign"];
   before: Deployment | undefined;
   dynamicPortsFor(ports: NamedPort[]): Promise<Record<string, number>>;
+  /** Stands in for reading the compose files. */
+  origin?: Origin;
+  /** Runs before each reading of the compose files. */
+  beforeReading?(identity: Identity): Promise<void>;
 }
 
 function triggersOf(
@@ -72,22 +81,36 @@ async function availableImage(
   return stored?.source === source ? stored : undefined;
 }
 
+async function readOrigin(request: TargetRequest, call: Call): Promise<Origin> {
+  const { instance, worktree, env, supplies } = request;
+  const { coastfile, layout } = instance.build;
+  let files: Origin["files"] = {};
+  const identityWith = async (ports: NamedPort[]): Promise<Identity> => {
+    const identity = {
+      name: instance.name,
+      namedUrl: instance.namedUrl,
+      ports,
+      dynamicPorts: await request.dynamicPortsFor(ports),
+    };
+    await request.beforeReading?.(identity);
+    // Before Compose reads them, so that an edit in between is seen later.
+    files = await stampComposeFiles(layout, worktree.path, env);
+    return identity;
+  };
+  const project = { coastfile, layout, worktree: worktree.path, ports: instance.ports, identityWith };
+  const { model, ports } = await resolveProject(
+    { ...project, env: { ...env, ...suppliedVariables(supplies) } },
+    call,
+  );
+  return { files, model, ports };
+}
+
 export async function resolveTarget(request: TargetRequest, call: Call): Promise<Target> {
   const { instance, worktree, env, supplies } = request;
   const { coastfile, layout } = instance.build;
   const place = placeOf(layout, worktree.path);
-  const { model: hostModel, ports } = await resolveProject(
-    {
-      ...{ coastfile, layout, worktree: worktree.path, ports: instance.ports },
-      env: { ...env, ...suppliedVariables(supplies) },
-      identityWith: async (wanted) => ({
-        name: instance.name,
-        ports: wanted,
-        dynamicPorts: await request.dynamicPortsFor(wanted),
-      }),
-    },
-    call,
-  );
+  const origin = request.origin ?? (await readOrigin(request, call));
+  const { model: hostModel, ports } = origin;
   if (Object.keys(hostModel.services).length === 0 && Object.keys(instance.build.images).length > 0) {
     throw new CoastError("compose-failed", `${worktree.path} has no compose file, or no service in it.`, {
       hint: "Commit the compose file on that branch, or choose another worktree.",
@@ -105,34 +128,40 @@ export async function resolveTarget(request: TargetRequest, call: Call): Promise
     placeInInstance(source, place),
   );
   const rewritten = withHostAccess(withSupplies(withVolumes(placed, coastfile), supplies));
-  const model = distribute(rewritten, coastfile.beam);
+  const model = distribute(withFixedPorts(rewritten), coastfile.beam);
   for (const name of Object.keys(coastfile.beam).filter((named) => !entryOf(model.services, named))) {
     const guess = didYouMean(name, Object.keys(model.services));
     call.progress.warn(`[beam.${name}] in the Coastfile names no service, and is ignored. ${guess}`.trim());
   }
-  const services = await mapValuesAsync(
-    await imageSources(hostModel, place),
-    async (source, name): Promise<TargetService> => {
-      const service = model.services[name] ?? {};
-      const restartsWith = Object.entries(service.depends_on ?? {}).flatMap(([other, { restart }]) =>
-        restart ? other : [],
-      );
-      return {
-        definition: definitionOf(model, service),
-        bindsWorkspace: bindsWorkspace(model, name),
-        source,
-        available: await availableImage(instance, hostModel, name, source),
-        restartsWith: [...attachedTo(service), ...restartsWith],
-        ...(await triggersOf(request, name, place.root)),
-      };
-    },
-  );
+  const [sources, inputs] = await Promise.all([
+    imageSources(hostModel, place),
+    mapValuesAsync(hostModel.services, (_, name) => inputsOf(hostModel, name, place, env)),
+  ]);
+  const volumes = dependencyVolumes(model, (name) => isBuilt(entryOf(sources, name) ?? ""));
+  const services = await mapValuesAsync(sources, async (source, name): Promise<TargetService> => {
+    const service = model.services[name] ?? {};
+    const restartsWith = Object.entries(service.depends_on ?? {}).flatMap(([other, { restart }]) =>
+      restart ? other : [],
+    );
+    return {
+      definition: definitionOf(model, service),
+      bindsWorkspace: bindsWorkspace(model, name),
+      source,
+      available: await availableImage(instance, hostModel, name, source),
+      restartsWith: [...attachedTo(service), ...restartsWith],
+      usesVolumeOf: volumes.filter(({ users }) => users.includes(name)).map(({ owner }) => owner),
+      dependsOn: Object.keys(service.depends_on ?? {}),
+      inputs: entryOf(inputs, name),
+      ...(await triggersOf(request, name, place.root)),
+    };
+  });
   const bare = await mapValuesAsync(bareServices, async (service, name) => ({
     ...service,
     environment: digest([
       suppliedVariables(supplies),
       ports.map(({ name, canonical, shared }) => ({ name, canonical, shared })),
     ]),
+    files: await stampFolders([place.root], place.worktree),
     ...(await triggersOf(request, name, place.root)),
   }));
   const outsidePaths = pathsOutside(hostModel, place);
@@ -146,6 +175,7 @@ export async function resolveTarget(request: TargetRequest, call: Call): Promise
     ports,
     model,
     hostModel,
+    origin,
     services,
     bare,
   };

@@ -1,13 +1,13 @@
 import { replicasOf } from "../compose/model.ts";
 import { listenerFor, primaryPort } from "../compose/ports.ts";
 import type { Engine } from "../docker/engine.ts";
-import { type Exec, SCRIPTS, startExec } from "../docker/exec.ts";
 import { lastLogLines } from "../docker/streams.ts";
 import type { Call } from "../support/call.ts";
-import { CoastError } from "../support/errors.ts";
 import { quoteTail } from "../support/text.ts";
+import { ActivityMeter, hasCrashedUnderWatcher, healthcheckDeadline, waitsForUser } from "./activity.ts";
 import type { Instance, Runtime } from "./context.ts";
 import type { Deployment } from "./deployment.ts";
+import { listListeners } from "./listeners.ts";
 import { pollUntilReady, type Watch } from "./poll-ready.ts";
 import {
   type Expectation,
@@ -19,13 +19,16 @@ import {
 } from "./readiness.ts";
 import { type InspectedContainer, inspectAll, serviceContainers } from "./service-containers.ts";
 
+/** How often a service that does not listen yet is asked why. */
+const STALL_CHECK_MS = 1000;
+
 export interface Finding {
   service: string;
   container: InspectedContainer | undefined;
   verdict: Verdict;
 }
 
-function expectationOf(instance: Instance, { model, ports }: Deployment, name: string): Expectation {
+export function expectationOf(instance: Instance, { model, ports }: Deployment, name: string): Expectation {
   const primary = primaryPort(ports, instance.build.coastfile.coast.primary_port);
   const own = ports.flatMap((port) => {
     const listener = listenerFor(model, port);
@@ -38,22 +41,27 @@ function expectationOf(instance: Instance, { model, ports }: Deployment, name: s
   };
 }
 
-async function askListeners(probe: Exec, pids: number[]): Promise<string> {
-  probe.socket.write(`${pids.join(" ")}\n`);
-  let line = "";
-  while (!line.endsWith("\n")) {
-    const { done, value } = await probe.output.next();
-    if (done)
-      throw new CoastError("instance-failed", "The instance stopped while its services were starting.");
-    if (value.stream === "stdout") line += value.bytes.toString();
-  }
-  return line.trim();
-}
-
 /** Remembers what a single look at a container cannot show. */
 class History {
   private readonly firstSeen = new Map<string, number>();
   private readonly restartsWhenOthersReady = new Map<string, number>();
+  private readonly stallChecks = new Map<string, { at: number; found: Observation["stalled"] }>();
+
+  /** Sees it twice before it believes it: an entrypoint passes through states that look the same. */
+  async stallOf(inner: Engine, container: InspectedContainer): Promise<Observation["stalled"]> {
+    const last = this.stallChecks.get(container.id) ?? { at: Date.now(), found: undefined };
+    this.stallChecks.set(container.id, last);
+    if (Date.now() - last.at < STALL_CHECK_MS) return undefined;
+    const [isWaiting, hasCrashed] = await Promise.all([
+      waitsForUser(inner, container),
+      hasCrashedUnderWatcher(inner, container),
+    ]);
+    const found = hasCrashed ? "crashed" : isWaiting ? "waits-for-user" : undefined;
+    // Once it is believed, every later look asks again.
+    const isConfirmed = found !== undefined && found === last.found;
+    if (!isConfirmed) this.stallChecks.set(container.id, { at: Date.now(), found });
+    return isConfirmed ? found : undefined;
+  }
 
   observationOf({ id, details }: InspectedContainer, listeners: string): Observation {
     const { State, RestartCount } = details;
@@ -102,13 +110,6 @@ export interface ReadyRequest {
   runtime: Runtime;
   deployment: Deployment;
   services: string[];
-  /** From `openProbe`. */
-  probe: Exec;
-}
-
-/** Opened apart from the wait, so that it can start while the services do. */
-export function openProbe(runtime: Runtime): Promise<Exec> {
-  return startExec(runtime.outer, { command: [`${SCRIPTS}/list-listeners`] });
 }
 
 async function look(request: ReadyRequest, history: History): Promise<Finding[]> {
@@ -119,35 +120,45 @@ async function look(request: ReadyRequest, history: History): Promise<Finding[]>
     services.includes(service),
   );
   const containers = await inspectAll(runtime.inner, listed);
-  const listeners = await askListeners(
-    request.probe,
+  const listeners = await listListeners(
+    runtime,
     containers.map(({ details }) => details.State.Pid).filter(Boolean),
   );
-  return services.flatMap((service) => {
+  const findings = services.flatMap((service) => {
     const expected = expectationOf(instance, deployment, service);
     const own = containers.filter((container) => container.service === service);
-    return (own.length > 0 ? own : [undefined]).map((container) => ({
-      service,
-      container,
-      verdict: judge(expected, container && history.observationOf(container, listeners)),
-    }));
+    return (own.length > 0 ? own : [undefined]).map(async (container): Promise<Finding> => {
+      const seen = container && history.observationOf(container, listeners);
+      const isSilent =
+        seen?.state === "running" &&
+        expected.ports.length > 0 &&
+        !expected.ports.some((port) => seen.listening.includes(port));
+      const stalled = container && isSilent ? await history.stallOf(runtime.inner, container) : undefined;
+      return { service, container, verdict: judge(expected, seen && { ...seen, stalled }) };
+    });
   });
+  return Promise.all(findings);
 }
 
-/** Returns when every service is ready or done. Fails as soon as one cannot become so. */
-export function waitUntilReady(request: ReadyRequest, call: Call): Promise<void> {
+/** Returns when every service is ready or done, with those that do not listen. Fails as soon as one cannot become so. */
+export async function waitUntilReady(request: ReadyRequest, call: Call): Promise<string[]> {
+  const { inner } = request.runtime;
   const history = new History();
+  const meter = new ActivityMeter(inner);
+  const containersOf = (findings: Finding[]): InspectedContainer[] =>
+    findings.flatMap(({ container }) => container ?? []);
   const watch: Watch<Finding> = {
     look: async () => {
       const findings = await look(request, history);
       history.note(findings);
       return findings;
     },
-    lastWords: (findings) =>
-      lastWords(
-        request.runtime.inner,
-        findings.flatMap(({ container }) => container ?? []),
-      ),
+    lastWords: (findings) => lastWords(inner, containersOf(findings)),
+    isProgressing: (findings) => meter.isProgressing(containersOf(findings)),
+    allowedUntil: (findings) => healthcheckDeadline(containersOf(findings)),
   };
-  return pollUntilReady(request.instance, watch, call);
+  const findings = await pollUntilReady(request.instance, watch, call);
+  return findings.flatMap(({ service, verdict }) =>
+    verdict.is === "ready" && verdict.neverListened ? service : [],
+  );
 }

@@ -3,6 +3,7 @@ import type { RenderedFile, RenderView } from "../api/shell.ts";
 import type { Coast } from "../instance/context.ts";
 import { holderAt, leasesAt, type Place } from "../leases/holder.ts";
 import { takeLease } from "../leases/take.ts";
+import type { InstanceRecord } from "../state/records.ts";
 import type { Call, Caller, Env } from "../support/call.ts";
 import { randomId } from "../support/digest.ts";
 import { CoastError } from "../support/errors.ts";
@@ -25,7 +26,7 @@ export interface RenderRequest {
 }
 
 function isInstances(name: string): boolean {
-  return /^COAST_(PROJECT|INSTANCE|URL|NAMED_URL)$|_DYNAMIC_PORT$/.test(name);
+  return /^COAST_(PROJECT|INSTANCE|BROWSER_PROXY|(\w+_)?URL)$|_DYNAMIC_PORT$/.test(name);
 }
 
 export function needsInstance({ text }: Template): boolean {
@@ -59,7 +60,7 @@ function soleInstance(coast: Coast, template: Template, caller: Caller): ReturnT
 
 function whyUnknown(name: string, variables: Env): string {
   if (isInstances(name) && !variables.COAST_INSTANCE)
-    return "needs an instance on this worktree. Start one with: coast run";
+    return "needs an instance on this worktree. Start one with: coast up";
   if (name.endsWith("PORT_LAST"))
     return `needs a block of ports. Take one with: coast port ${roleOfVariable(name)} --count N`;
   const known = unique([
@@ -165,4 +166,63 @@ export async function renderWorktree(
     call.signal,
   );
   return { worktree_path: place.path, files };
+}
+
+/** What a template is filled with before there is an instance to give the values. */
+function standIn(name: string): string {
+  return name.endsWith("URL") ? "http://localhost" : name.endsWith("PORT") ? "1" : "instance";
+}
+
+async function renderOne(
+  coast: Coast,
+  place: Place,
+  template: Template,
+  instance: InstanceRecord | undefined,
+  call: Call,
+): Promise<void> {
+  const variablesNow = (): Env => variablesAt(coast, place, leasesAt(coast.state.now, place), instance);
+  const standIns: Env = {};
+  for (const { name, line } of placeholdersIn(template.text)) {
+    if (entryOf(variablesNow(), name) !== undefined) continue;
+    const role = roleToTake(name);
+    if (role) await takeLease(coast, { role }, { ...call.caller, cwd: place.path });
+    else if (!instance && isInstances(name)) standIns[name] = standIn(name);
+    else throw new CoastError("usage", `line ${line}: \${${name}} ${whyUnknown(name, variablesNow())}`);
+  }
+  const output = await planOutput(
+    place.path,
+    template,
+    contentOf(template, { ...standIns, ...variablesNow() }),
+    readLedger(coast.home),
+  );
+  if (output.conflict)
+    throw new CoastError(
+      "file-edited",
+      `${output.path} ${output.conflict}. To replace it: coast render --force`,
+    );
+  if (output.action !== "unchanged") await writeAll(coast, place.path, [output]);
+}
+
+/**
+ * Fills templates for an instance that is about to read the worktree; with none, with stand-ins for its variables.
+ * Gives a warning for each that is left as it is.
+ */
+export function renderFor(
+  coast: Coast,
+  place: Place,
+  templates: Template[],
+  instance: InstanceRecord | undefined,
+  call: Call,
+): Promise<string[]> {
+  const render = async (): Promise<string[]> => {
+    const warnings: string[] = [];
+    for (const template of templates) {
+      await renderOne(coast, place, template, instance, call).catch((error) => {
+        if (!(error instanceof CoastError)) throw error;
+        warnings.push(`${template.path} was not rendered: ${error.message}`);
+      });
+    }
+    return warnings;
+  };
+  return coast.turns.take(`render:${place.path}`, render, call.signal);
 }

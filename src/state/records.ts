@@ -95,6 +95,10 @@ const instanceSchema = z.object({
   /** The sealed file that holds what was last brought up. */
   deployment: z.string().nullable(),
   notice: z.string().nullable(),
+  /** What the notice is about: services that did not come up, or a rollback that left it unknown which code runs. */
+  lastFailure: z.enum(["services", "rollback"]).optional(),
+  /** Its container may be of another build, which an unfinished `up` was moving it to. */
+  containerIsForeign: z.boolean().optional(),
   /** The git folder of the worktree that `auto_run` made it for. Null once a `run` or an `assign` has taken it up. */
   autoRunFor: z.string().nullable().default(null),
 });

@@ -17,11 +17,17 @@ export const INSIDE_COMMANDS: Command[] = [
       { ...INSTANCE, ifInstance: true },
       { name: "COMMAND", key: "command", rest: true, child: true },
     ],
-    flags: [{ name: "service", value: "SERVICE", help: "Run in this service's container" }, ROOT_FLAG],
+    flags: [
+      { name: "service", value: "SERVICE", help: "Run in this service's container" },
+      ROOT_FLAG,
+      { name: "all", help: "Run in every running instance of the project, with labelled output" },
+    ],
+    exclusive: [["instance", "all"]],
     examples: [
       "coast exec -- make test",
       "coast exec dev-1 --service db psql -c 'select 1'",
       "coast exec dev-1",
+      "coast exec --all -- git status --short",
     ],
     exitCode: ({ exit_code }) => exit_code,
   }),

@@ -56,9 +56,10 @@ export const INSPECT_COMMANDS: Command[] = [
         numeric: true,
         help: "How many lines to go back; 200 by default",
       },
+      { name: "since", value: "TIME", help: "Only lines from this long ago, as in 5m, or after this time" },
       { name: "follow", short: "f", help: "Keep printing new lines until Ctrl-C" },
     ],
-    examples: ["coast logs", "coast logs dev-1 web -f", "coast logs db --tail all"],
+    examples: ["coast logs", "coast logs dev-1 web -f", "coast logs db --tail all", "coast logs --since 5m"],
     showItem: ({ service, line }, { input, style }) =>
       new Set(input.services).size === 1 ? line : `${style.cyan(`${service} |`)} ${line}`,
     follows: ({ follow }) => follow === true,

@@ -1,7 +1,8 @@
+import type { AssignView } from "../../api/views.ts";
 import { type Command, INSTANCE } from "../command.ts";
 import { operation } from "../operation.ts";
 import { showAssign, showInstances } from "../show.ts";
-import { columns, lines } from "../text.ts";
+import { columns, lines, type Style } from "../text.ts";
 import { TYPE_FLAG } from "./project.ts";
 
 const WORKTREE_FLAG = {
@@ -14,7 +15,26 @@ const CREATE_FLAG = { name: "create", help: "Make the branch and its worktree if
 const EXPLAIN_FLAG = { name: "explain", help: "Print the plan and change nothing" } as const;
 const ALL_FLAG = { name: "all", help: "Every instance of the project" } as const;
 
+const KEEP_FLAG = {
+  name: "keep-on-failure",
+  help: "Keep a new instance whose services fail, to look into it",
+} as const;
+
+/** Without the services that were left alone. */
+function showChanges(view: AssignView, style: Style): string {
+  return showAssign({ ...view, plan: view.plan.filter(({ action }) => action !== "none") }, style);
+}
+
 export const INSTANCE_COMMANDS: Command[] = [
+  operation({
+    op: "up",
+    summary: "Make this worktree's instance exist, run and match the worktree",
+    details: "Builds and restarts only what differs, so it is safe to repeat.",
+    words: [INSTANCE],
+    flags: [WORKTREE_FLAG, CREATE_FLAG, TYPE_FLAG, KEEP_FLAG],
+    examples: ["coast up", "coast up -w login"],
+    show: (result, { style }) => showChanges(result, style),
+  }),
   operation({
     op: "run",
     summary: "Start a new instance, and wait until its services are ready",
@@ -32,6 +52,7 @@ export const INSTANCE_COMMANDS: Command[] = [
         help: "Start this many; {n} in INSTANCE is each one's number",
       },
       { name: "if-not-exists", help: "Succeed when the instance exists already" },
+      KEEP_FLAG,
       {
         name: "force-remove-dangling",
         local: true,
@@ -114,6 +135,17 @@ export const INSTANCE_COMMANDS: Command[] = [
     examples: ["coast rm dev-1", "coast rm --all --project shop"],
     show: ({ removed }, { style }) =>
       lines(...removed.map(({ name }) => `Removed ${style.bold(name)}`)) || "Nothing to remove.",
+  }),
+  operation({
+    op: "restart",
+    summary: "Restart some of an instance's services, or all",
+    details: "The first word is the instance when the project has one of that name.",
+    words: [
+      { ...INSTANCE, ifInstance: true },
+      { name: "SERVICE", key: "services", rest: true },
+    ],
+    examples: ["coast restart api", "coast restart dev-1 api worker", "coast restart"],
+    show: (result, { style }) => showChanges(result, style),
   }),
   operation({
     op: "restart-services",

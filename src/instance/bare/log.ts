@@ -9,7 +9,7 @@ import { keyOf } from "./services.ts";
 const LAST_LINES = 20;
 
 /** The last lines of a log, or those after a time and all that are yet to come. */
-export type LogSpan = { tail: number | "all" } | { after: string | undefined };
+export type LogSpan = { tail: number | "all"; since?: string } | { after: string | undefined };
 
 function lineOf(service: string, record: string): LogLine {
   const [time = "", stream] = record.split(" ", 2);

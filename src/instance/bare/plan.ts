@@ -1,6 +1,7 @@
 import type { PlanStep } from "../../api/views.ts";
+import { digest } from "../../support/digest.ts";
 import { entryOf, mapValues } from "../../support/records.ts";
-import type { Situation } from "../plan.ts";
+import { changedFiles, NEW_DEFINITION, restartChoice, type Situation, UP_TO_DATE } from "../plan.ts";
 import type { DeployedBare, WantedBare } from "./services.ts";
 
 export interface BareSituation extends Omit<Situation, "deployed" | "wanted" | "bareNames"> {
@@ -19,6 +20,27 @@ function assignChoice({ settings }: BareSituation, name: string, { triggered }: 
     : { action: asked, reason: "the Coastfile asks for it" };
 }
 
+function upChoice(
+  { worktree, ailing = {} }: BareSituation,
+  name: string,
+  old: DeployedBare,
+  next: WantedBare,
+): Choice {
+  const definitionOf = ({ command, port, restart, cache }: WantedBare | DeployedBare): string =>
+    digest([command, port, restart, cache]);
+  const files = changedFiles(old.files, next.files);
+  if (next.triggered) return { action: "rebuild", reason: "a file in its rebuild_triggers differs" };
+  if (digest(old.install) !== digest(next.install))
+    return { action: "rebuild", reason: "its install differs" };
+  if (old.startedOn !== worktree) return { action: "restart", reason: `it still serves ${old.startedOn}` };
+  if (files) return { action: next.install.length > 0 ? "rebuild" : "restart", reason: files };
+  const reason =
+    (definitionOf(old) === definitionOf(next) ? undefined : NEW_DEFINITION) ??
+    (old.environment === next.environment ? undefined : "its variables differ") ??
+    entryOf(ailing, name);
+  return reason ? { action: "restart", reason } : { action: "none", reason: UP_TO_DATE };
+}
+
 function choose(situation: BareSituation, name: string, old: DeployedBare, next: WantedBare): Choice {
   switch (situation.purpose) {
     case "assign":
@@ -28,6 +50,10 @@ function choose(situation: BareSituation, name: string, old: DeployedBare, next:
       return old.environment === next.environment
         ? { action: "none", reason: "it has nothing to install" }
         : { action: "restart", reason: "its variables differ" };
+    case "up":
+      return upChoice(situation, name, old, next);
+    case "restart":
+      return restartChoice(situation, name);
     case "restart-services":
       return { action: "restart", reason: "every service is restarted" };
     case "start":
@@ -52,10 +78,10 @@ function leftBehind({ deployed, wanted, worktree }: BareSituation, { service, ac
   return [
     old.startedOn === worktree
       ? []
-      : `${service} is left running, so it still serves ${old.startedOn}. To move it: coast restart-services`,
+      : `${service} is left running, so it still serves ${old.startedOn}. To move it: coast up`,
     old.environment === entryOf(wanted, service)?.environment
       ? []
-      : `${service} is left running with its old variables. To apply the new ones: coast restart-services`,
+      : `${service} is left running with its old variables. To apply the new ones: coast up`,
   ].flat();
 }
 
@@ -66,12 +92,14 @@ export interface BarePlan {
   reinstall: string[];
 }
 
-/** The Coastfile is fixed for an instance's life, so no bare service is ever removed. */
 export function planBare(situation: BareSituation): BarePlan {
-  const steps = Object.entries(situation.wanted).map(([service, next]) => ({
-    service,
-    ...settle(situation, service, next),
-  }));
+  const { deployed, wanted } = situation;
+  const steps = [
+    ...Object.entries(wanted).map(([service, next]) => ({ service, ...settle(situation, service, next) })),
+    ...Object.keys(deployed)
+      .filter((service) => !Object.hasOwn(wanted, service))
+      .map((service): PlanStep => ({ service, action: "remove", reason: "the Coastfile does not have it" })),
+  ];
   const reinstall = steps
     .filter(({ action }) => action === "rebuild" || (action === "restart" && situation.purpose === "assign"))
     .map(({ service }) => service);
@@ -86,8 +114,15 @@ export function nextBare(
   return mapValues(wanted, ({ triggered, ...next }, name) => {
     const old = entryOf(deployed, name);
     const action = steps.find(({ service }) => service === name)?.action;
-    if (old && action === "none") return old;
+    if (old && action === "none") return { ...old, files: old.files ?? next.files };
     const isPending = old && triggered && action !== "rebuild";
-    return { ...next, triggers: isPending ? old.triggers : next.triggers, startedOn: worktree };
+    // A restart on the same worktree installs nothing.
+    const lacksInstall = old?.startedOn === worktree && next.install.length > 0 && action !== "rebuild";
+    return {
+      ...next,
+      triggers: isPending ? old.triggers : next.triggers,
+      files: lacksInstall ? (old.files ?? next.files) : next.files,
+      startedOn: worktree,
+    };
   });
 }

@@ -6,6 +6,7 @@ import { digest } from "../../support/digest.ts";
 import { CoastError } from "../../support/errors.ts";
 import { mapValues } from "../../support/records.ts";
 import { slug } from "../../support/text.ts";
+import type { Stamps } from "../inputs.ts";
 import type { Triggers } from "../triggers.ts";
 
 /** A process that runs in the instance itself, with no container of its own. */
@@ -16,6 +17,8 @@ export interface DeployedBare extends BareService {
   environment: string;
   triggers: Triggers | null;
   startedOn: string;
+  /** The dependency lists and .env files at the root of the workspace. Release 0.1 stored none. */
+  files?: Stamps;
 }
 
 export interface WantedBare extends Omit<DeployedBare, "startedOn"> {

@@ -71,7 +71,7 @@ function ownerlessPort({ instance, deployment: { ports, model, bare } }: BareSta
   return primary.canonical;
 }
 
-function waitUntilBareReady(
+async function waitUntilBareReady(
   request: BareStart,
   control: Control,
   entries: Entry[],
@@ -97,7 +97,14 @@ function waitUntilBareReady(
       request.runtime,
       findings.map(({ service }) => service),
     );
-  return pollUntilReady(request.instance, { look, lastWords }, call);
+  // A bare service shows that it is getting on by its log.
+  let lastLog: string | undefined;
+  const isProgressing = async (findings: Judged[]): Promise<boolean> => {
+    const [before, now] = [lastLog, await lastWords(findings)];
+    lastLog = now;
+    return before !== undefined && before !== now && !exitsWhenOthersReady?.some(Boolean);
+  };
+  await pollUntilReady(request.instance, { look, lastWords, isProgressing }, call);
 }
 
 /** Runs the installs that are due, one after another, then starts the services and waits until they are ready. */

@@ -12,7 +12,7 @@ import { CoastError, messageOf } from "../../support/errors.ts";
 import { throwIfInterrupted, unlessInterrupted } from "../../support/waiting.ts";
 import { createContainer, foldersToMount, type Hull, hostnameOf, sightingOf } from "../container.ts";
 import type { Coast, Instance, Runtime, Sighting } from "../context.ts";
-import { defaultNetworkOf, ensurePlainNetwork } from "../head-start.ts";
+import { ensureDefaultNetwork } from "../head-start.ts";
 import { identityOf, inspectPaths } from "../host-files.ts";
 import type { Shape } from "./fit.ts";
 import { forgetSpare } from "./record.ts";
@@ -85,7 +85,7 @@ export class Spare {
     const hasServices = Object.keys(build.images).length > 0;
     const warming = Promise.all([
       inspectPaths(hull, runtime, folders),
-      hasServices && ensurePlainNetwork(runtime.inner, project, defaultNetworkOf(project)),
+      hasServices && ensureDefaultNetwork(runtime.inner, hull.subnet, project),
     ]);
     await unlessInterrupted(warming, signal);
     coast.log(`The spare ${hull.id} of ${hull.project.name} is ready`);

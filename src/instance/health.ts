@@ -1,0 +1,167 @@
+import type { Problem } from "../api/condition.ts";
+import { replicasOf } from "../compose/model.ts";
+import { entryOf } from "../support/records.ts";
+import { shellWord } from "../support/shell-word.ts";
+import { hasCrashedUnderWatcher } from "./activity.ts";
+import { type BareStatus, isDone, isUp, withControl } from "./bare/control.ts";
+import type { Coast, Instance, Runtime } from "./context.ts";
+import type { Deployment } from "./deployment.ts";
+import { askHealthPath, healthPathsOf } from "./health-paths.ts";
+import { listListeners } from "./listeners.ts";
+import { CRASHED_UNDER_WATCHER, type Expectation, listenersIn, type Observation } from "./readiness.ts";
+import { inspectAll, serviceContainers } from "./service-containers.ts";
+import { inspectShared, recordOf, sharedOf } from "./shared/records.ts";
+import { expectationOf } from "./wait-ready.ts";
+
+const HEALTH_PATH_SECONDS = 2;
+
+/** `restart`: whether starting the service anew may help. */
+export interface ServiceProblem extends Problem {
+  service: string;
+  kind: "down" | "unwell";
+  restart: boolean;
+}
+
+type Seen = Pick<Observation, "state" | "exitCode" | "outOfMemory" | "health" | "listening">;
+
+/** Completes a sentence that starts with the service's name. Undefined when nothing is wrong. */
+export function faultOf({ primaryPort, ports }: Expectation, seen: Seen | undefined): string | undefined {
+  if (!seen) return "has no container";
+  if (seen.state === "exited") {
+    if (seen.outOfMemory) return "ran out of memory";
+    return seen.exitCode === 0 && ports.length === 0 && !seen.health
+      ? undefined
+      : `exited with ${seen.exitCode}`;
+  }
+  if (seen.state === "restarting") return `keeps restarting: it exited with ${seen.exitCode}`;
+  if (seen.state !== "running") return seen.state === "created" ? "did not start" : `is ${seen.state}`;
+  if (seen.health === "unhealthy") return "fails its healthcheck";
+  const needed = primaryPort === undefined ? ports : [primaryPort];
+  if (needed.length === 0 || needed.some((port) => seen.listening.includes(port))) return undefined;
+  return `does not listen on port ${needed.join(" or ")}`;
+}
+
+function problem(
+  { name }: Instance,
+  service: string,
+  reason: string,
+  kind: ServiceProblem["kind"],
+): ServiceProblem {
+  return {
+    service,
+    reason,
+    hint: `coast logs ${shellWord(name)} ${shellWord(service)}`,
+    kind,
+    restart: true,
+  };
+}
+
+async function containerProblems(
+  instance: Instance,
+  runtime: Runtime,
+  deployment: Deployment,
+): Promise<ServiceProblem[]> {
+  const { model, services } = deployment;
+  const names = Object.keys(services).filter((name) => replicasOf(model.services[name] ?? {}) > 0);
+  if (names.length === 0) return [];
+  const containers = await inspectAll(runtime.inner, await serviceContainers(runtime.inner, model.name));
+  const listeners = await listListeners(
+    runtime,
+    containers.map(({ details }) => details.State.Pid).filter(Boolean),
+  );
+  const found = names.map(async (name): Promise<ServiceProblem[]> => {
+    const expected = expectationOf(instance, deployment, name);
+    const { bindsWorkspace, neverListened } = entryOf(services, name) ?? {};
+    const own = containers.filter(({ service }) => service === name);
+    for (const container of own.length > 0 ? own : [undefined]) {
+      const state = container?.details.State;
+      const seen = state && {
+        state: state.Status,
+        exitCode: state.ExitCode,
+        outOfMemory: state.OOMKilled,
+        health: state.Health?.Status,
+        ...listenersIn(listeners, state.Pid),
+      };
+      const fault = faultOf(expected, seen);
+      if (!container || seen?.state !== "running") {
+        if (fault) return [problem(instance, name, fault, "down")];
+        continue;
+      }
+      const mayHaveCrashed = fault !== undefined || (bindsWorkspace && seen.listening.length === 0);
+      if (mayHaveCrashed && (await hasCrashedUnderWatcher(runtime.inner, container)))
+        return [problem(instance, name, CRASHED_UNDER_WATCHER, "unwell")];
+      if (!fault) continue;
+      if (!neverListened || seen.health === "unhealthy") return [problem(instance, name, fault, "unwell")];
+      // It came up like this, and may be waiting for its user to start the server.
+      const hint = `coast exec ${shellWord(instance.name)} --service ${shellWord(name)} -- COMMAND`;
+      if (expected.primaryPort !== undefined)
+        return [{ service: name, reason: fault, hint, kind: "unwell", restart: false }];
+    }
+    return [];
+  });
+  return (await Promise.all(found)).flat();
+}
+
+function bareFault({ state, code, installing }: BareStatus): string {
+  if (state === "restarting") return `keeps restarting: it exited with ${code}`;
+  return state === "exited" && !installing ? `exited with ${code}` : "is not running";
+}
+
+async function bareProblems(
+  instance: Instance,
+  runtime: Runtime,
+  { bare }: Deployment,
+): Promise<ServiceProblem[]> {
+  const names = Object.keys(bare);
+  if (names.length === 0) return [];
+  const { statusOf, sockets } = await withControl(runtime, names, (control) => control({ sockets: true }));
+  return Object.entries(bare).flatMap(([service, { port }]) => {
+    const status = statusOf(service);
+    if (isDone({ ...status, service, port })) return [];
+    if (!isUp(status) || status.state === "restarting")
+      return problem(instance, service, bareFault(status), "down");
+    const listens = port === undefined || sockets.some((socket) => socket.port === port);
+    return listens ? [] : problem(instance, service, `does not listen on port ${port}`, "unwell");
+  });
+}
+
+async function pathProblems(
+  instance: Instance,
+  runtime: Runtime,
+  deployment: Deployment,
+): Promise<ServiceProblem[]> {
+  const all = Object.keys({ ...deployment.services, ...deployment.bare });
+  const found = healthPathsOf(instance.build.coastfile.healthcheck, deployment, all).map(async (check) => {
+    const verdict = await askHealthPath(instance, runtime, check, { seconds: HEALTH_PATH_SECONDS });
+    return verdict.is === "ready"
+      ? []
+      : check.owners.map((owner) => problem(instance, owner, verdict.because, "unwell"));
+  });
+  return (await Promise.all(found)).flat();
+}
+
+/** What is wrong with the instance's own services now: one problem for each at most. */
+export async function serviceProblems(
+  instance: Instance,
+  runtime: Runtime,
+  deployment: Deployment,
+): Promise<ServiceProblem[]> {
+  const checks = [containerProblems, bareProblems, pathProblems].map((check) =>
+    check(instance, runtime, deployment),
+  );
+  const all = (await Promise.all(checks)).flat();
+  return all.filter((each) => each === all.find(({ service }) => service === each.service));
+}
+
+export async function sharedProblems(coast: Coast, { build, projectId }: Instance): Promise<Problem[]> {
+  const found = Object.keys(build.coastfile.shared_services).map(async (service) => {
+    const shared = sharedOf(projectId, service, build.endpoint);
+    if (recordOf(coast, shared) && (await inspectShared(coast, shared))?.State.Running) return [];
+    return {
+      service,
+      reason: "is shared, and is not running",
+      hint: `coast shared-services start ${shellWord(service)}`,
+    };
+  });
+  return (await Promise.all(found)).flat();
+}

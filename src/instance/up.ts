@@ -1,0 +1,114 @@
+import type { Checked } from "../api/operations.ts";
+import type { AssignView, PlanStep } from "../api/views.ts";
+import { ensureBuild } from "../build/build.ts";
+import { usingBuilds } from "../build/in-use.ts";
+import { requireSupported } from "../build/layout.ts";
+import { composeProjectName } from "../build/project-model.ts";
+import type { BuildRecord } from "../state/records.ts";
+import type { Call } from "../support/call.ts";
+import { CoastError } from "../support/errors.ts";
+import { shellWord } from "../support/shell-word.ts";
+import type { Worktree } from "../worktree/locate.ts";
+import { ownWorktree, requestChange } from "./assign.ts";
+import { conditionOf } from "./condition.ts";
+import { type Coast, current, type Instance, takeTurn } from "./context.ts";
+import { readDeployment } from "./deployment.ts";
+import { needsNewBuild, readOwnCoastfile } from "./drift.ts";
+import { runOrFind } from "./run.ts";
+import { instancesOf, selectInstance } from "./select-instance.ts";
+import { findProject } from "./select-project.ts";
+import { chooseWorktree } from "./select-worktree.ts";
+import { requireService } from "./service-containers.ts";
+import { instanceView } from "./view.ts";
+
+type UpInput = Checked<"up">;
+
+/** The build of the worktree's Coastfile, when that is not the instance's. */
+async function newerBuild(
+  coast: Coast,
+  instance: Instance,
+  worktree: Worktree,
+  call: Call,
+): Promise<BuildRecord | undefined> {
+  const source = await readOwnCoastfile(
+    coast,
+    instance,
+    { worktree: worktree.path, env: call.caller.env },
+    call,
+  );
+  if (!source || !needsNewBuild(instance, source)) return undefined;
+  requireSupported(source);
+  const [was, is] = [instance.build.coastfile, source.coastfile];
+  if (composeProjectName(was) !== composeProjectName(is)) {
+    const name = shellWord(instance.name);
+    throw new CoastError(
+      "invalid-coastfile",
+      `coast.name is now "${is.coast.name}", and the volumes of ${instance.name} are named after "${was.coast.name}".`,
+      {
+        hint: `Keep its data with name = "${was.coast.name}". Or start with none: coast rm ${name}, then coast up`,
+      },
+    );
+  }
+  return ensureBuild(coast, instance.engine, { ...source, worktree }, call);
+}
+
+/** Makes the instance run what its worktree holds now, in the caller's environment. The caller holds its turn. */
+export function update(coast: Coast, instance: Instance, call: Call): Promise<PlanStep[]> {
+  const worktree = ownWorktree(instance, call);
+  return usingBuilds(coast, call, async () => {
+    const build = await newerBuild(coast, instance, worktree, call);
+    const { env } = call.caller;
+    return requestChange(coast, instance, { purpose: "up", worktree, env, build, runsReadyHook: true }, call);
+  });
+}
+
+/** The instance that `up` means, if it exists. It never moves one from another worktree. */
+async function existingInstance(coast: Coast, input: UpInput, call: Call): Promise<Instance | undefined> {
+  const { caller } = call;
+  const project = findProject(coast.state.now, input.project, caller);
+  const [sibling] = instancesOf(coast, project);
+  if (!sibling) return undefined;
+  const choice =
+    input.worktree === undefined
+      ? undefined
+      : await chooseWorktree(current(coast, sibling), { word: input.worktree, create: input.create }, caller);
+  if (choice?.kind === "new") return undefined;
+  const there = choice ? { cwd: choice.worktree.path, env: caller.env } : caller;
+  try {
+    const request = { project: choice ? project?.name : input.project, instance: input.instance };
+    const instance = selectInstance(coast, request, there);
+    const isOtherType = input.type !== undefined && instance.build.type !== input.type;
+    if (isOtherType || (choice && instance.worktree.path !== choice.worktree.path)) return undefined;
+    return instance;
+  } catch (error) {
+    if (error instanceof CoastError && error.code === "no-instance") return undefined;
+    if (error instanceof CoastError && error.code === "ambiguous" && input.type !== undefined)
+      return undefined;
+    throw error;
+  }
+}
+
+export async function up(coast: Coast, input: UpInput, call: Call): Promise<AssignView> {
+  const existing = await existingInstance(coast, input, call);
+  const { record, plan } = existing
+    ? { record: existing, plan: undefined }
+    : await runOrFind(coast, input, call);
+  // With -w, the new instance was made from the caller's Coastfile, which may not be its worktree's.
+  if (plan && conditionOf(coast, current(coast, record)).drift.length === 0)
+    return { ...instanceView(coast, record), plan };
+  return takeTurn(coast, record, call, async (instance) => {
+    const steps = await update(coast, instance, call);
+    return { ...instanceView(coast, instance), plan: steps };
+  });
+}
+
+/** Restarts these services, or all, as they are defined now in the instance. */
+export function restart(coast: Coast, chosen: Instance, services: string[], call: Call): Promise<AssignView> {
+  return takeTurn(coast, chosen, call, async (instance) => {
+    const deployment = await readDeployment(coast, instance);
+    for (const service of services) requireService(deployment, service);
+    const worktree = ownWorktree(instance, call);
+    const plan = await requestChange(coast, instance, { purpose: "restart", worktree, services }, call);
+    return { ...instanceView(coast, instance), plan };
+  });
+}
