@@ -13,18 +13,25 @@ export interface ComposeCommand extends Pick<DockerCommand, "args" | "timeoutMs"
   env: Env;
 }
 
-/** Runs the user's own Compose on a resolved model. It goes in on stdin, since it may hold secrets. */
-export async function runCompose(
-  { engine, model, env, args, ...rest }: ComposeCommand,
-  call: Call,
-): Promise<void> {
+/** The `docker` command for a resolved model. That goes in on stdin, since it may hold secrets. */
+export async function composeInput({
+  engine,
+  model,
+  env,
+  args,
+}: Pick<ComposeCommand, "engine" | "model" | "env" | "args">): Promise<
+  Pick<DockerCommand, "args" | "env" | "input">
+> {
   const engineEnv = await engine.commandEnv(filterRecord(env, (_, name) => !MODEL_VARIABLES.test(name)));
-  await runDocker({
-    ...rest,
+  return {
     args: ["compose", "--ansi", "never", "--project-name", model.name, "--file", "-", ...args],
     env: { ...engineEnv, ...sourceVariables(model), COMPOSE_IGNORE_ORPHANS: "true" },
     input: JSON.stringify(escaped(model)),
-    signal: call.signal,
-    onLine: (line) => call.progress.detail(line),
-  });
+  };
+}
+
+/** Runs the user's own Compose on a resolved model. */
+export async function runCompose(command: ComposeCommand, call: Call): Promise<void> {
+  const onLine = (line: string): void => call.progress.detail(line);
+  await runDocker({ ...command, ...(await composeInput(command)), signal: call.signal, onLine });
 }

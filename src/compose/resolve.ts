@@ -25,6 +25,8 @@ export interface ComposeSource {
   files: string[] | null;
   /** Undefined leaves the choice to COMPOSE_PROFILES. */
   profiles?: string[];
+  /** Only these and what they depend on, with their profiles turned on. */
+  services?: string[];
   projectName: string;
   env: Env;
 }
@@ -43,6 +45,13 @@ function listedFiles({ folder, env }: ComposeSource): string[] {
   const line = /^\s*(?:export\s+)?COMPOSE_FILE\s*[=:][ \t]*(?:"(.*)"|'(.*)'|(.*?))\s*(?: #.*)?$/m;
   const list = env.COMPOSE_FILE || line.exec(readDotEnv(folder))?.slice(1).join("");
   return list ? list.split(env.COMPOSE_PATH_SEPARATOR || ":") : [];
+}
+
+/** The files that the project names, or else the one that Compose finds first. */
+export function composeFilesOf(source: ComposeSource): string[] {
+  if (source.files) return source.files.map((file) => resolve(source.worktree, file));
+  const listed = listedFiles(source).map((file) => resolve(source.folder, file));
+  return listed.length > 0 ? listed : [defaultFile(source) ?? []].flat();
 }
 
 /** A shell or a copied .env may name the files of the checkout that it was set up in. */
@@ -77,10 +86,20 @@ export function composeWarnings(stderr: string): string[] {
 }
 
 async function runConfig(source: ComposeSource, flags: string[], input: string, call: Call): Promise<Model> {
-  const { folder, projectName, profiles } = source;
+  const { folder, projectName, profiles, services = [] } = source;
   const print = (format: string): ReturnType<typeof runDocker> =>
     runDocker({
-      args: ["compose", "--project-name", projectName, ...flags, "config", "--format", format],
+      args: [
+        "compose",
+        "--project-name",
+        projectName,
+        ...flags,
+        "config",
+        "--format",
+        format,
+        "--",
+        ...services,
+      ],
       cwd: folder,
       env: {
         ...source.env,
@@ -129,6 +148,6 @@ export async function resolveModel(source: ComposeSource, call: Call): Promise<M
   for (const profile of source.profiles?.filter((name) => name !== "*" && !active.includes(name)) ?? [])
     call.progress.warn(`coast.profiles names "${profile}", which no service has.`);
   return withSourceValues(withGitMount(model, worktree), source.env, (probe) =>
-    runConfig(source, [...inFolder, "--file", "-"], JSON.stringify(probe), call),
+    runConfig({ ...source, services: [] }, [...inFolder, "--file", "-"], JSON.stringify(probe), call),
   );
 }

@@ -1,11 +1,13 @@
 import type { Handlers } from "../api/handlers.ts";
 import type { InstanceStatus } from "../api/views.ts";
 import { Door } from "../door/door.ts";
+import { closeRelays } from "../instance/compose/relay.ts";
 import type { Coast, Sighting } from "../instance/context.ts";
 import { Incidents } from "../instance/incidents.ts";
 import { instanceNames } from "../instance/instance-names.ts";
 import { SpareKeeper } from "../instance/spare/keeper.ts";
 import { Usage } from "../instance/usage.ts";
+import { Watchers } from "../instance/watch/watcher.ts";
 import { describeLease, leaseLinkedAt } from "../leases/link-rules.ts";
 import { leaseNames } from "../leases/names.ts";
 import { keepLeases } from "../leases/upkeep.ts";
@@ -99,6 +101,10 @@ export async function openService(input: Pick<Site, "home" | "packageRoot" | "lo
   const reconciler: Reconciler = new Reconciler(coast);
   await reconciler.start();
   coast.spares.start();
+  const watchers = new Watchers(coast);
+  site.state.watch(() => watchers.refresh());
+  sightings.watch(() => watchers.refresh());
+  watchers.refresh();
   // At each change, so that of two who want one name the first gets it.
   site.state.watch(() => door.names.refresh());
   door.names.refresh();
@@ -138,6 +144,8 @@ export async function openService(input: Pick<Site, "home" | "packageRoot" | "lo
     dashboard,
     namedRoutes: () => door.status(),
     close: async () => {
+      watchers.close();
+      await closeRelays();
       await coast.worktrees.close();
       await coast.autoRuns.close();
       await stopKeepingLeases();

@@ -1,7 +1,8 @@
 import { stringify } from "yaml";
 import { escaped } from "../compose/model.ts";
+import { readableInside } from "../compose/repair.ts";
 import { sharesKernel } from "../docker/engine.ts";
-import { runScript } from "../docker/exec.ts";
+import { runAsRoot, runScript } from "../docker/exec.ts";
 import { bootFailure, hasDied, waitForEngine } from "../docker/nested.ts";
 import type { Call } from "../support/call.ts";
 import { CoastError, messageOf } from "../support/errors.ts";
@@ -44,6 +45,20 @@ export async function showHostPaths(
   }
 }
 
+function composeFileOf(deployment: Deployment): string {
+  return stringify(escaped(readableInside(finalModel(deployment))), { version: "1.1" });
+}
+
+/** Renews the file that COMPOSE_FILE names in the instance, as mounting the workspace does. */
+export async function writeComposeFile({ outer }: Runtime, deployment: Deployment): Promise<void> {
+  await runAsRoot(
+    outer,
+    "compose file",
+    ["sh", "-c", "cat >/run/coast/compose.yaml"],
+    composeFileOf(deployment),
+  );
+}
+
 /** Points /workspace at the deployment's worktree, and checks from inside that it shows that very folder. */
 export async function mountWorkspace(
   coast: Coast,
@@ -67,7 +82,7 @@ export async function mountWorkspace(
       commonDir,
       ...ownPaths.flatMap(({ path, storage }) => [path, storage]),
     ],
-    stringify(escaped(finalModel(deployment)), { version: "1.1" }),
+    composeFileOf(deployment),
   );
   // Through a virtual machine's file sharing, inodes cannot be compared.
   if (printed.trim() === inodeIfPresent(place.root) || !(await sharesKernel(instance.engine))) return;

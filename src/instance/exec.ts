@@ -12,6 +12,7 @@ import { NEVER_ABORTED, waitFor } from "../support/waiting.ts";
 import { worktreeAround } from "../worktree/list.ts";
 import type { Child } from "./attach.ts";
 import { portVariable } from "./bare/services.ts";
+import { offerCompose } from "./compose/serve.ts";
 import { HOST_USER } from "./container.ts";
 import type { Coast, Instance } from "./context.ts";
 import { type Deployment, readDeployment } from "./deployment.ts";
@@ -65,6 +66,8 @@ async function startInInstance(
     pending ?? readDeployment(coast, instance),
     gitEnvironment(coast, { instance, runtime }, call),
   ]);
+  const site = { instance, runtime, before: deployment, isPending: pending !== undefined };
+  const compose = await offerCompose(coast, site, id, call);
   const bare = request.service === undefined ? undefined : entryOf(deployment.bare, request.service);
   const exec = await startExec(runtime.outer, {
     command: [`${SCRIPTS}/run-command`, id, ...(request.command.length > 0 ? request.command : ["bash"])],
@@ -75,6 +78,7 @@ async function startInInstance(
       HOME: homeOf(request.root ? 0 : HOST_USER.uid),
       ...terminalVariables(call.caller),
       ...git,
+      ...compose,
       ...workspaceVariables(instance, deployment),
       ...(bare && portVariable(bare)),
     },

@@ -9,6 +9,7 @@ import { messageOf } from "../support/errors.ts";
 import { filterRecord } from "../support/records.ts";
 import { unlessInterrupted } from "../support/waiting.ts";
 import { stopBare } from "./bare/control.ts";
+import { removeBrowserProfiles } from "./browser-proxy.ts";
 import { checkIn } from "./checkout.ts";
 import { type Coast, type Instance, inPhase, type Runtime, updateInstance } from "./context.ts";
 import { readDeployment } from "./deployment.ts";
@@ -69,6 +70,7 @@ export function removeInstance(
     await removeBuiltImages(coast, engine, id);
     await dropUnusedNetwork(coast, engine, projectId);
     await coast.vault.discard(id);
+    await removeBrowserProfiles(coast, id);
     await coast.state.update(async (state) => {
       state.instances = state.instances.filter((other) => other.id !== id);
       const { commonDir } = instance.project;

@@ -7,17 +7,16 @@ export interface Step extends ExecOptions {
   /** Names it in a failure. */
   title: string;
   timeoutMs: number;
-  input?: string;
 }
 
-/** Runs a command to its end, and gives what it printed. Throws unless it exits with 0. */
-export async function runInContainer(container: ContainerRef, step: Step): Promise<string> {
-  const { title, timeoutMs, input = "" } = step;
+/** Runs a command in a service to its end. Throws unless it exits with 0. */
+export async function runInContainer(container: ContainerRef, step: Step): Promise<void> {
+  const { title, timeoutMs } = step;
   const exec = await startExec(container, step);
   const late = new CoastError("timeout", `${title} did not end within ${timeoutMs / 1000} s.`);
   const timer = setTimeout(() => exec.socket.destroy(late), timeoutMs);
   const chunks: Buffer[] = [];
-  exec.socket.end(input);
+  exec.socket.end();
   try {
     for await (const { bytes } of exec.output) chunks.push(bytes);
   } finally {
@@ -25,7 +24,7 @@ export async function runInContainer(container: ContainerRef, step: Step): Promi
   }
   const printed = Buffer.concat(chunks).toString();
   const code = await exec.exitCode();
-  if (code === 0) return printed;
+  if (code === 0) return;
   throw new CoastError("service-failed", `${title} exited with ${code}.\n${quoteTail(printed)}`.trim());
 }
 

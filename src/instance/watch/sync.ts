@@ -5,6 +5,7 @@ import { linkTargetOf, statsOf } from "../../build/inputs/disk.ts";
 import type { WatchRule } from "../../compose/model.ts";
 import { deployedWatch, isBound, type Watch } from "../../compose/watch.ts";
 import { type Engine, hasStatus } from "../../docker/engine.ts";
+import { runAsRoot } from "../../docker/exec.ts";
 import { digest } from "../../support/digest.ts";
 import { CoastError, hasErrno, messageOf } from "../../support/errors.ts";
 import { statIfPresent } from "../../support/files.ts";
@@ -21,14 +22,9 @@ const RECORDS = "/var/lib/docker/coast-watch";
 const STEP_TIMEOUT_MS = 120_000;
 const PATHS_PER_COMMAND = 500;
 
-function onRecord({ outer }: Runtime, service: string, script: string, input?: string): Promise<string> {
+function onRecord({ outer }: Runtime, service: string, script: string, input = ""): Promise<string> {
   const command = ["sh", "-ec", script, "sh", RECORDS, `${RECORDS}/${digest(service)}`];
-  return runInContainer(outer, {
-    command,
-    input,
-    title: "Keeping the sync's record",
-    timeoutMs: STEP_TIMEOUT_MS,
-  });
+  return runAsRoot(outer, "watch record", command, input);
 }
 
 async function readRecord(runtime: Runtime, service: string): Promise<SyncRecord | undefined> {

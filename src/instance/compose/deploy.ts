@@ -1,0 +1,224 @@
+import { builderOf, isBuilt } from "../../build/image-sources.ts";
+import { makeImages } from "../../build/service-images.ts";
+import { pathsOutside, prepareHostPaths } from "../../compose/host-paths.ts";
+import { attachedTo, type Build, type Model } from "../../compose/model.ts";
+import { readableAgain } from "../../compose/repair.ts";
+import { pinImages } from "../../compose/rewrite.ts";
+import { suppliedVariables } from "../../compose/supplies.ts";
+import { deployedWatch } from "../../compose/watch.ts";
+import type { ImageRecord } from "../../state/records.ts";
+import type { Call } from "../../support/call.ts";
+import { digest } from "../../support/digest.ts";
+import { CoastError } from "../../support/errors.ts";
+import { entryOf, filterRecord, mapValues, unique } from "../../support/records.ts";
+import { showHostPaths, writeComposeFile } from "../boot.ts";
+import { type Coast, updateInstance } from "../context.ts";
+import type { Deployment } from "../deployment.ts";
+import { supplyImages } from "../instance-images.ts";
+import { nextDeployment } from "../next-deployment.ts";
+import { type ServiceContainer, serviceContainers, stopServices } from "../service-containers.ts";
+import { isCurrent } from "../start-services.ts";
+import { prepareSurroundings } from "../surroundings.ts";
+import type { Stack } from "./stack.ts";
+
+type Images = Record<string, ImageRecord>;
+
+/** `built` has the images that Compose commands made, by `keyOf`. coast's next change forgets them. */
+type WithBuilt = Deployment & { built?: Images };
+
+export interface ImageWish {
+  /** Build even if there is an image, with these settings over the file's. */
+  build?: (own: Build) => Build;
+  /** Pull even if there is an image. */
+  pull?: boolean;
+  /** The services that get a new container in any case. */
+  fresh?: string[];
+}
+
+function only<Value>(all: Record<string, Value>, chosen: Images): Record<string, Value> {
+  return filterRecord(all, (_, name) => Object.hasOwn(chosen, name));
+}
+
+function keyOf({ target }: Stack, service: string): string {
+  return `${target.model.name}/${service}`;
+}
+
+/** The image that the service was last given or built with. */
+function knownImage(stack: Stack, service: string): ImageRecord | undefined {
+  const before: WithBuilt = stack.before;
+  const deployed = stack.isOwn(service) ? entryOf(before.services, service)?.image : undefined;
+  return before.built?.[keyOf(stack, service)] ?? deployed;
+}
+
+/** Undefined: it has to be built or pulled. */
+function keptImage(stack: Stack, name: string, wish: ImageWish, isUp: boolean): ImageRecord | undefined {
+  const { target, before } = stack;
+  const { source = "", available, definition } = target.services[name] ?? {};
+  const known = knownImage(stack, name);
+  if (isBuilt(source) ? wish.build : wish.pull) return undefined;
+  if (known?.source === source) return known;
+  if (!known || !isBuilt(source) || !isBuilt(known.source) || !stack.isOwn(name)) return available;
+  // As under Compose, an old image stays until it is built. But a new container would lack the synced files.
+  const isKept =
+    isUp && !wish.fresh?.includes(name) && entryOf(before.services, name)?.definition === definition;
+  return isKept || !deployedWatch(target.model.services[name]) ? known : undefined;
+}
+
+/** The stack's model for Compose. A service that has no image yet is never started from it. */
+export function modelOf(stack: Stack, images: Images = {}): Model {
+  return pinImages(
+    stack.target.model,
+    (name) => (entryOf(images, name) ?? knownImage(stack, name))?.fingerprint ?? "none",
+  );
+}
+
+/** The deployment with these services as the stack has them. */
+export function withServices({ before, target }: Stack, images: Images): WithBuilt {
+  const chosen = { ...target, services: only(target.services, images), bare: {} };
+  const [old, next] = [before.model, target.model];
+  return {
+    ...before,
+    services: { ...before.services, ...nextDeployment(undefined, chosen, [], images).services },
+    outsidePaths: unique([...before.outsidePaths, ...target.outsidePaths]),
+    model: readableAgain({
+      ...old,
+      services: { ...old.services, ...only(next.services, images) },
+      volumes: { ...old.volumes, ...next.volumes },
+      networks: { ...old.networks, ...next.networks },
+      secrets: { ...old.secrets, ...next.secrets },
+      configs: { ...old.configs, ...next.configs },
+    }),
+  };
+}
+
+async function record(coast: Coast, stack: Stack, next: WithBuilt): Promise<void> {
+  const { id } = stack.instance;
+  if (digest(next) === digest(stack.before)) return;
+  if (stack.isPending) {
+    Object.assign(stack.before, next);
+    return;
+  }
+  const deployment = await coast.vault.seal(id, next);
+  await updateInstance(coast, id, { deployment });
+  stack.before = next;
+  await coast.vault.discard(id, deployment);
+}
+
+/** Chooses, builds or pulls the services' images on the host, and gives them to the inner engine. */
+export async function provideImages(
+  coast: Coast,
+  stack: Stack,
+  names: string[],
+  wish: ImageWish,
+  call: Call,
+): Promise<Images> {
+  const { instance, runtime, target } = stack;
+  const { hostModel } = target;
+  const up = (await serviceContainers(runtime.inner, target.model.name)).filter(({ isUp }) => isUp);
+  const kept = (name: string): ImageRecord | undefined =>
+    keptImage(
+      stack,
+      name,
+      wish,
+      up.some(({ service }) => service === name),
+    );
+  const unmade = names.filter((name) => !kept(name));
+  // A service that only names another's image gets the new one too.
+  const builders = unmade.flatMap((name) => builderOf(hostModel, name) ?? []);
+  const wanted = filterRecord(
+    target.services,
+    (_, name) => unmade.includes(name) || builders.includes(builderOf(hostModel, name) ?? ""),
+  );
+  const services = mapValues(hostModel.services, (service) => ({
+    ...service,
+    ...(service.build && wish.build && { build: wish.build(service.build) }),
+    ...(wish.pull && service.pull_policy !== "never" && { pull_policy: "always" }),
+  }));
+  const made = await makeImages(
+    {
+      site: coast,
+      engine: instance.engine,
+      model: { ...hostModel, services },
+      env: { ...target.env, ...suppliedVariables(target.supplies) },
+      tag: instance.id,
+      sources: mapValues(wanted, ({ source }) => source),
+    },
+    call,
+  );
+  const pairs = names.map((name) => [name, kept(name)]);
+  const images: Images = { ...Object.fromEntries(pairs), ...made };
+  const all = withServices(stack, images);
+  const model = { ...target.model, services: only(target.model.services, images) };
+  await supplyImages(instance, runtime.inner, { ...all, model, services: only(all.services, images) }, call);
+  if (Object.keys(made).length > 0) {
+    const before: WithBuilt = stack.before;
+    const added = Object.entries(made).map(([name, image]) => [keyOf(stack, name), image]);
+    await record(coast, stack, { ...before, built: { ...before.built, ...Object.fromEntries(added) } });
+  }
+  return filterRecord(images, (_, name) => names.includes(name));
+}
+
+/** Makes the folders, mounts and external objects that these services expect. */
+export async function prepareFor(coast: Coast, stack: Stack, images: Images, call: Call): Promise<void> {
+  const { instance, runtime, target } = stack;
+  const services = only(target.hostModel.services, images);
+  const hostModel = { ...target.hostModel, services };
+  await prepareHostPaths(hostModel, target.place);
+  const paths = pathsOutside(hostModel, target.place);
+  if (await showHostPaths(coast, instance, runtime, paths)) {
+    throw new CoastError(
+      "compose-failed",
+      `${instance.name} cannot mount ${paths.join(", ")} while it runs.`,
+      {
+        hint: "On the host, run: coast up. A service behind a profile needs that in coast.profiles first.",
+      },
+    );
+  }
+  await prepareSurroundings(coast, instance, runtime, withServices(stack, images), call);
+}
+
+/** The services that have a container of another image or definition, and those that hold on to one. */
+export function outdatedServices(
+  model: Model,
+  names: string[],
+  containers: ServiceContainer[],
+  forced: string[],
+): string[] {
+  const isOutdated = (name: string): boolean =>
+    containers.some(
+      (container) =>
+        container.service === name &&
+        (forced.includes(name) ||
+          !isCurrent(model, container) ||
+          attachedTo(model.services[name] ?? {}).some((other) => names.includes(other) && isOutdated(other))),
+    );
+  return names.filter(isOutdated);
+}
+
+/** Stops what has to be replaced, and records that the services are to run these images from now on. */
+export async function makeWay(
+  coast: Coast,
+  stack: Stack,
+  images: Images,
+  outgoing: ServiceContainer[],
+  call: Call,
+): Promise<void> {
+  const { before, runtime, target, instance } = stack;
+  for (const warning of await stopServices(runtime.inner, before, outgoing)) call.progress.warn(warning);
+  const own = filterRecord(images, (_, name) => stack.isOwn(name));
+  if (!stack.isPending && Object.keys(own).length > 0) {
+    const next = withServices(stack, own);
+    await record(coast, stack, next);
+    await writeComposeFile(runtime, next);
+  }
+  for (const name of Object.keys(images)) {
+    const published = (target.model.services[name]?.ports ?? []).flatMap(({ published }) => published ?? []);
+    const unforwarded = published.filter(
+      (port) => !instance.ports.some(({ canonical }) => canonical === Number(port)),
+    );
+    if (unforwarded.length === 0 || instance.build.coastfile.ports) continue;
+    call.progress.warn(
+      `Port ${unforwarded.join(", ")} of ${name} answers only in the instance. To reach it from the host, ${stack.isOwn(name) ? "" : "add the service to coast.profiles or coast.compose, and "}run there: coast up`,
+    );
+  }
+}
