@@ -16,7 +16,7 @@ import { offerCompose } from "./compose/serve.ts";
 import { HOST_USER } from "./container.ts";
 import type { Coast, Instance } from "./context.ts";
 import { type Deployment, readDeployment } from "./deployment.ts";
-import { gitEnvironment } from "./git-inside.ts";
+import { gitEnvironment, gitEnvironmentInService } from "./git-inside.ts";
 import type { Reached } from "./reach.ts";
 import { requireService, serviceContainers } from "./service-containers.ts";
 import { homeOf, workspaceVariables } from "./variables.ts";
@@ -64,7 +64,7 @@ async function startInInstance(
   const id = randomId();
   const [deployment, git] = await Promise.all([
     pending ?? readDeployment(coast, instance),
-    gitEnvironment(coast, { instance, runtime }, call),
+    gitEnvironment(coast, { instance, runtime, deployment: pending }, call),
   ]);
   const site = { instance, runtime, before: deployment, isPending: pending !== undefined };
   const compose = await offerCompose(coast, site, id, call);
@@ -94,7 +94,7 @@ async function startInService(
   { instance, runtime, deployment: pending }: Destination,
   service: string,
   request: ExecRequest,
-  caller: Caller,
+  call: Call,
 ): Promise<Child> {
   const containers = await serviceContainers(runtime.inner, composeProjectName(instance.build.coastfile));
   const container = containers.find((candidate) => candidate.service === service && candidate.isUp);
@@ -104,6 +104,7 @@ async function startInService(
       hint: `See why: coast logs ${instance.name} ${service}. Start it: coast start ${instance.name}`,
     });
   }
+  const git = await gitEnvironmentInService(coast, { instance, runtime, deployment: pending }, service, call);
   const exec = await startExec(
     { engine: runtime.inner, id: container.id },
     {
@@ -111,7 +112,7 @@ async function startInService(
       user: request.root ? "0:0" : undefined,
       cwd: request.folder,
       terminal: request.terminal,
-      env: { ...terminalVariables(caller), ...variablesOf(instance) },
+      env: { ...terminalVariables(call.caller), ...git, ...variablesOf(instance) },
     },
   );
   // A service's image may have no shell and no `kill`, so the signal is sent from the instance.
@@ -141,5 +142,5 @@ export function startCommand(
   return request.service === undefined ||
     Object.hasOwn(reached.instance.build.coastfile.services, request.service)
     ? startInInstance(coast, reached, request, call)
-    : startInService(coast, reached, request.service, request, call.caller);
+    : startInService(coast, reached, request.service, request, call);
 }
