@@ -23,7 +23,8 @@ export async function startInstance(coast: Coast, instance: Instance, call: Call
 export async function shutDown(coast: Coast, instance: Instance, call: Call): Promise<void> {
   try {
     const runtime = await bootedRuntime(coast, instance, { ...call, signal: NEVER_ABORTED });
-    if (runtime) await stopAllServices(runtime, await readDeployment(coast, instance));
+    const warnings = runtime ? await stopAllServices(runtime, await readDeployment(coast, instance)) : [];
+    for (const warning of warnings) call.progress.warn(warning);
   } catch (error) {
     call.progress.warn(
       `The services of ${instance.name} could not be stopped one by one: ${messageOf(error)}`,

@@ -11,8 +11,10 @@ import type { Call } from "../../support/call.ts";
 import { digest } from "../../support/digest.ts";
 import { CoastError } from "../../support/errors.ts";
 import { entryOf, filterRecord, mapValues, unique } from "../../support/records.ts";
+import { allFinished } from "../../support/waiting.ts";
 import { showHostPaths, writeComposeFile } from "../boot.ts";
 import { type Coast, updateInstance } from "../context.ts";
+import { dependencyVolumes, refillDependencyVolumes } from "../dependency-volumes.ts";
 import type { Deployment } from "../deployment.ts";
 import { supplyImages } from "../instance-images.ts";
 import { nextDeployment } from "../next-deployment.ts";
@@ -73,7 +75,7 @@ export function modelOf(stack: Stack, images: Images = {}): Model {
 }
 
 /** The deployment with these services as the stack has them. */
-export function withServices({ before, target }: Stack, images: Images): WithBuilt {
+function withServices({ before, target }: Stack, images: Images): WithBuilt {
   const chosen = { ...target, services: only(target.services, images), bare: {} };
   const [old, next] = [before.model, target.model];
   return {
@@ -195,30 +197,81 @@ export function outdatedServices(
   return names.filter(isOutdated);
 }
 
-/** Stops what has to be replaced, and records that the services are to run these images from now on. */
+function warnOfPorts({ instance, target, isOwn }: Stack, names: string[], call: Call): void {
+  for (const name of instance.build.coastfile.ports ? [] : names) {
+    const unforwarded = (target.hostModel.services[name]?.ports ?? [])
+      .flatMap(({ published }) => published ?? [])
+      .filter((port) => !instance.ports.some(({ canonical }) => canonical === Number.parseInt(port, 10)));
+    const first = isOwn(name) ? "" : "add the service to coast.profiles or coast.compose, and ";
+    if (unforwarded.length > 0)
+      call.progress.warn(
+        `Port ${unforwarded.join(", ")} of ${name} answers only in the instance. To reach it from the host, ${first}run there: coast up`,
+      );
+  }
+}
+
+/** The deployment once these services have started anew. The others in `images` run on, on an image that came out the same. */
+function afterStarting(stack: Stack, images: Images, starting: string[]): WithBuilt {
+  const next = withServices(
+    stack,
+    filterRecord(images, (_, name) => stack.isOwn(name)),
+  );
+  const services = mapValues(next.services, (service, name) => {
+    const old = entryOf(stack.before.services, name);
+    if (!old) return service;
+    const { image, triggers, inputs } = digest(old.image) === digest(service.image) ? old : service;
+    const running = starting.includes(name) ? service : old;
+    return {
+      ...running,
+      image,
+      triggers,
+      inputs: running.inputs && { ...running.inputs, image: inputs?.image ?? {} },
+    };
+  });
+  return { ...next, services };
+}
+
+/**
+ * Stops the containers of `replaced`, and records what runs from now on: these images, and for the services
+ * that are replaced or do not run, the worktree's definitions. The caller then starts those.
+ */
 export async function makeWay(
   coast: Coast,
   stack: Stack,
-  images: Images,
-  outgoing: ServiceContainer[],
+  { images, replaced }: { images: Images; replaced: string[] },
   call: Call,
 ): Promise<void> {
-  const { before, runtime, target, instance } = stack;
+  const { before, runtime, target } = stack;
+  const up = (await serviceContainers(runtime.inner, target.model.name)).filter(({ isUp }) => isUp);
+  const isUp = (name: string): boolean => up.some(({ service }) => service === name);
+  const starting = Object.keys(images).filter((name) => replaced.includes(name) || !isUp(name));
+  const next = stack.isPending ? before : afterStarting(stack, images, starting);
+  const fingerprintIn = ({ services }: Deployment, name: string): unknown =>
+    entryOf(services, name)?.image.fingerprint;
+  // Every user of a volume of dependencies must be stopped while it is filled from the new image.
+  const sharing = dependencyVolumes(next.model, (name) =>
+    isBuilt(entryOf(next.services, name)?.image.source ?? ""),
+  )
+    .filter(({ owner }) => fingerprintIn(before, owner) !== fingerprintIn(next, owner))
+    .flatMap(({ users }) => users);
+  const outgoing = up.filter(({ service }) => replaced.includes(service) || sharing.includes(service));
   for (const warning of await stopServices(runtime.inner, before, outgoing)) call.progress.warn(warning);
-  const own = filterRecord(images, (_, name) => stack.isOwn(name));
-  if (!stack.isPending && Object.keys(own).length > 0) {
-    const next = withServices(stack, own);
+  await refillDependencyVolumes(runtime, { from: before, to: next, stopped: sharing }, call);
+  if (digest(next) !== digest(before)) {
     await record(coast, stack, next);
     await writeComposeFile(runtime, next);
   }
-  for (const name of Object.keys(images)) {
-    const published = (target.model.services[name]?.ports ?? []).flatMap(({ published }) => published ?? []);
-    const unforwarded = published.filter(
-      (port) => !instance.ports.some(({ canonical }) => canonical === Number(port)),
-    );
-    if (unforwarded.length === 0 || instance.build.coastfile.ports) continue;
-    call.progress.warn(
-      `Port ${unforwarded.join(", ")} of ${name} answers only in the instance. To reach it from the host, ${stack.isOwn(name) ? "" : "add the service to coast.profiles or coast.compose, and "}run there: coast up`,
-    );
-  }
+  const bystanders = outgoing.filter(({ service }) => !replaced.includes(service));
+  await allFinished(bystanders.map(({ id }) => runtime.inner.docker.getContainer(id).start()));
+  warnOfPorts(stack, starting, call);
+}
+
+/** Records that these services have read their bound files anew, in the containers that they had. */
+export async function noteRestart(coast: Coast, stack: Stack, names: string[]): Promise<void> {
+  const services = mapValues(stack.before.services, (service, name) => {
+    const now = names.includes(name) && stack.isOwn(name) ? entryOf(stack.target.services, name) : undefined;
+    if (!now?.inputs || !service.inputs || now.definition !== service.definition) return service;
+    return { ...service, inputs: { ...now.inputs, image: service.inputs.image } };
+  });
+  await record(coast, stack, { ...stack.before, services });
 }

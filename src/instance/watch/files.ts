@@ -59,7 +59,7 @@ function keyOf({ rule, path }: WatchedFile): string {
   return `${rule} ${path}`;
 }
 
-export function isFor(record: SyncRecord | undefined, containers: string[]): record is SyncRecord {
+function isFor(record: SyncRecord | undefined, containers: string[]): record is SyncRecord {
   return record !== undefined && containers.every((id) => record.containers.includes(id));
 }
 
@@ -96,4 +96,20 @@ export function planSync(
     remove: unique(gone).filter((target) => !targets.has(target)),
     fired: watch.rules.filter((_, index) => fired.has(index)),
   };
+}
+
+/** What to record before a start. Where a file keeps its old entry, its rule fires once the service runs. */
+export function filesAtStart(
+  { rules }: Watch,
+  record: SyncRecord | undefined,
+  now: Pick<SyncRecord, "containers" | "files">,
+): WatchedFile[] {
+  const old = new Map(record?.files.map((file) => [keyOf(file), file]));
+  // The image may have been built before the last edit.
+  const files = now.files.map(
+    (file) => (rules[file.rule]?.action === "rebuild" && old.get(keyOf(file))) || file,
+  );
+  if (!isFor(record, now.containers)) return files;
+  const hasCommand = ({ rule }: WatchedFile): boolean => rules[rule]?.action === "sync+exec";
+  return [...record.files.filter(hasCommand), ...files.filter((file) => !hasCommand(file))];
 }

@@ -15,7 +15,7 @@ import type { Runtime } from "../context.ts";
 import type { Deployment } from "../deployment.ts";
 import { inspectAll, type ServiceContainer, serviceContainers } from "../service-containers.ts";
 import { runInContainer } from "../service-hooks.ts";
-import { isFor, planSync, type SyncRecord, type WatchedFile, watchedFiles } from "./files.ts";
+import { filesAtStart, planSync, type SyncRecord, type WatchedFile, watchedFiles } from "./files.ts";
 
 /** In the instance's volume, so the records last as long as the containers that they describe. */
 const RECORDS = "/var/lib/docker/coast-watch";
@@ -152,12 +152,7 @@ export async function syncService(
     });
   });
 
-  // These rules keep their old entries, so that they fire again once the service runs.
-  const isPutOff = ({ rule }: WatchedFile): boolean =>
-    isStarting && watch.rules[rule]?.action === "sync+exec";
-  const recorded = isFor(record, ids)
-    ? [...record.files.filter(isPutOff), ...files.filter((file) => !isPutOff(file))]
-    : files;
+  const recorded = isStarting ? filesAtStart(watch, record, { containers: ids, files }) : files;
   const next = { containers: ids, files: recorded, stale: canRemove ? [] : remove };
   if (digest(next) !== digest(record)) await writeRecord(runtime, service, next);
   return { containers, fired: plan.fired };

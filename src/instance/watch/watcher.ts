@@ -9,12 +9,12 @@ import { digest } from "../../support/digest.ts";
 import { messageOf } from "../../support/errors.ts";
 import { isWithin, readIfPresent, statIfPresent } from "../../support/files.ts";
 import { unique } from "../../support/records.ts";
-import { makeWay, prepareFor, provideImages } from "../compose/deploy.ts";
+import { makeWay, modelOf, outdatedServices, prepareFor, provideImages } from "../compose/deploy.ts";
 import { readStack, type Site } from "../compose/stack.ts";
 import { type Coast, current, gateOf, turnOf, updateInstance } from "../context.ts";
 import { readDeployment } from "../deployment.ts";
 import { worktreeHasChanged } from "../mend.ts";
-import { type ServiceContainer, stopServices } from "../service-containers.ts";
+import { serviceContainers, stopServices } from "../service-containers.ts";
 import { runServiceHook } from "../service-hooks.ts";
 import { startServices } from "../start-services.ts";
 import { syncService } from "./sync.ts";
@@ -25,26 +25,20 @@ const EXEC_TIMEOUT_MS = 30 * 60_000;
 const NOTICE = "develop.watch: ";
 
 /** Rebuilds one service, which serves until its image is made. False when the image comes out the same. */
-async function rebuild(
-  coast: Coast,
-  site: Site,
-  service: string,
-  containers: ServiceContainer[],
-  call: Call,
-): Promise<boolean> {
+async function rebuild(coast: Coast, site: Site, service: string, call: Call): Promise<boolean> {
   const choice = { name: site.before.model.name, profiles: [], env: {} };
   const stack = await readStack(site, choice, [service], call);
   if (!stack.target.hostModel.services[service]?.build) return false;
   const images = await provideImages(coast, stack, [service], { build: (own) => own }, call);
-  const isSame =
-    images[service]?.fingerprint === site.before.services[service]?.image.fingerprint &&
-    stack.target.services[service]?.definition === site.before.services[service]?.definition;
+  const containers = await serviceContainers(site.runtime.inner, choice.name);
+  const down = containers.filter(({ isUp }) => !isUp).map((container) => container.service);
+  const replaced = outdatedServices(modelOf(stack, images), [service], containers, down);
   await prepareFor(coast, stack, images, call);
   await coast.turns.take(gateOf(site.instance.id), async () => {
-    await makeWay(coast, stack, images, isSame ? [] : containers, call);
-    if (!isSame) await startServices(site.instance, site.runtime, stack.before, [service], call);
+    await makeWay(coast, stack, { images, replaced }, call);
+    if (replaced.length > 0) await startServices(site.instance, site.runtime, stack.before, replaced, call);
   });
-  return !isSame;
+  return replaced.length > 0;
 }
 
 /** Does what the rules ask for the files that have changed. Gives the commands, which need not hold the turn. */
@@ -58,7 +52,7 @@ async function update(
   const { containers, fired } = await syncService(runtime, before, service);
   if (fired.length === 0) return undefined;
   const isDue = (action: string): boolean => fired.some((rule) => rule.action.endsWith(action));
-  if (isDue("rebuild") && (await rebuild(coast, site, service, containers, call))) return [];
+  if (isDue("rebuild") && (await rebuild(coast, site, service, call))) return [];
   if (isDue("restart")) {
     await coast.turns.take(gateOf(instance.id), async () => {
       for (const warning of await stopServices(runtime.inner, before, containers))
@@ -220,7 +214,7 @@ export class Watchers {
     const { coast, open } = this;
     const running = new Set<string>();
     for (const record of this.isClosed ? [] : coast.state.now.instances) {
-      const { id, deployment, wanted, unfinished, notice } = record;
+      const { id, deployment, wanted, unfinished } = record;
       const runtime = coast.sightings.get(id)?.runtime;
       if (!runtime || deployment === null || wanted === "stopped" || unfinished === "rm") continue;
       running.add(id);
@@ -229,7 +223,7 @@ export class Watchers {
       if (known?.version === version) continue;
       const watcher = known?.watcher ?? new InstanceWatcher(coast, record);
       open.set(id, { version, watcher });
-      if (notice === null) watcher.forgetFailures();
+      watcher.forgetFailures();
       watcher.wake();
     }
     for (const [id, { watcher }] of open) {
