@@ -30,6 +30,7 @@ export const SEVERITIES = {
   "inner-engine-dead": "error",
   "instance-down": "error",
   "instance-paused": "error",
+  "instance-behind": "warning",
   "instance-busy": "info",
   "instance-notice": "info",
   "service-down": "error",

@@ -1,12 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { ServiceView } from "../api/views.ts";
-import { replicasOf } from "../compose/model.ts";
 import { ping, unlessGone } from "../docker/engine.ts";
 import { startExec } from "../docker/exec.ts";
-import type { Coast, Instance, Runtime } from "../instance/context.ts";
-import type { Deployment } from "../instance/deployment.ts";
-import { servicesNow } from "../instance/ps.ts";
-import { entryOf } from "../support/records.ts";
+import type { Runtime } from "../instance/context.ts";
 import type { Room } from "./room.ts";
 
 export const ENGINE_PATIENCE_MS = 20_000;
@@ -24,22 +19,6 @@ export async function pulseOf({ outer, inner }: Runtime): Promise<Pulse> {
     if (answer.status === "fulfilled") return "answers";
   }
   return "silent";
-}
-
-/** The services that should run and do not, and those that run and fail their healthcheck. */
-export async function ailingServices(
-  coast: Coast,
-  instance: Instance,
-  { model }: Deployment,
-): Promise<{ down: ServiceView[]; unhealthy: ServiceView[] }> {
-  const services = (await servicesNow(coast, instance)).filter(({ name }) => {
-    const service = entryOf(model.services, name);
-    return !service || replicasOf(service) > 0;
-  });
-  return {
-    down: services.filter(({ status }) => status !== "running" && status !== "done"),
-    unhealthy: services.filter(({ status, health }) => status === "running" && health === "unhealthy"),
-  };
 }
 
 /** Asked from inside, since the engine's disk may be a virtual machine's. Undefined when nothing can run there. */

@@ -1,4 +1,5 @@
 import { storeExists } from "../build/layer-store.ts";
+import { describeDrift } from "../instance/condition.ts";
 import { hasLostItsData, stopContainer } from "../instance/container.ts";
 import {
   type Coast,
@@ -9,6 +10,8 @@ import {
   turnOf,
 } from "../instance/context.ts";
 import { type Deployment, readDeployment } from "../instance/deployment.ts";
+import { driftOf } from "../instance/drift.ts";
+import { type ServiceProblem, serviceProblems } from "../instance/health.ts";
 import { removeInstance } from "../instance/remove.ts";
 import { retakePorts } from "../instance/routes.ts";
 import { startInstance } from "../instance/start-stop.ts";
@@ -17,7 +20,7 @@ import type { Call } from "../support/call.ts";
 import { messageOf } from "../support/errors.ts";
 import { command, type FindingCode, type Problem } from "./finding.ts";
 import { whoHas } from "./home.ts";
-import { ailingServices, ENGINE_PATIENCE_MS, pulseOf, roomInside } from "./inside.ts";
+import { ENGINE_PATIENCE_MS, pulseOf, roomInside } from "./inside.ts";
 import { attempt } from "./patience.ts";
 import { judgeRoom } from "./room.ts";
 
@@ -80,7 +83,7 @@ class Examination {
       return [this.problem("unfinished-operation", message, `Run: ${this.command("rm")}`, finish)];
     }
     const [deployment] = await Promise.allSettled([readDeployment(coast, instance)]);
-    const anew = `${this.command("rm")}, which deletes its data, then coast run`;
+    const anew = `${this.command("rm")}, which deletes its data, then coast up`;
     if (deployment.status === "rejected") {
       const message = `What ${name} runs is no longer known. ${messageOf(deployment.reason)}`;
       const remedy = `Restore that file and vault.key from a backup. Or make the instance anew: ${anew}`;
@@ -126,7 +129,11 @@ class Examination {
     const room = judgeRoom("docker", instance.engine.endpoint, await roomInside(runtime));
     const unmended = this.unmended(false);
     const shouldServe = instance.wanted === "running" && unmended.length === 0;
-    return [...room, ...(shouldServe ? await this.services(deployment) : unmended)];
+    return [
+      ...room,
+      ...(shouldServe ? await this.services(runtime, deployment) : unmended),
+      ...(await this.drift(deployment)),
+    ];
   }
 
   /** What the daemon has tried to mend, and could not. */
@@ -161,25 +168,22 @@ class Examination {
     return this.problem("inner-engine-dead", `The Docker engine inside ${name} ${how}.`, remedy, reboot);
   }
 
-  private async services(deployment: Deployment): Promise<Problem[]> {
-    const { down, unhealthy } = await ailingServices(this.coast, this.instance, deployment);
-    const why = `See why: ${this.command("logs")}`;
-    const problems: Problem[] = [];
-    if (down.length > 0) {
-      const states = down.map(
-        ({ name, status, exit_code }) =>
-          `${name} (${status}${exit_code === null ? "" : ` with ${exit_code}`})`,
-      );
-      const message = `Not running in ${this.name}: ${states.join(", ")}.`;
-      problems.push(
-        this.problem("service-down", message, `${why}. Then: ${this.command("start")}`, this.start),
-      );
-    }
-    if (unhealthy.length > 0) {
-      const message = `Unhealthy in ${this.name}: ${unhealthy.map(({ name }) => name).join(", ")}.`;
-      problems.push(this.problem("service-unhealthy", message, why));
-    }
-    return problems;
+  private async services(runtime: Runtime, deployment: Deployment): Promise<Problem[]> {
+    const found = await serviceProblems(this.instance, runtime, deployment);
+    const listed = (kind: ServiceProblem["kind"]): string =>
+      found.flatMap((each) => (each.kind === kind ? `${each.service} (${each.reason})` : [])).join(", ");
+    const remedy = `See why: ${this.command("logs")}. Then: ${this.command("up")}`;
+    const [down, unwell] = [listed("down"), listed("unwell")];
+    return [
+      down ? this.problem("service-down", `Not running in ${this.name}: ${down}.`, remedy, this.start) : [],
+      unwell ? this.problem("service-unhealthy", `Unhealthy in ${this.name}: ${unwell}.`, remedy) : [],
+    ].flat();
+  }
+
+  private async drift(deployment: Deployment): Promise<Problem[]> {
+    const drift = await driftOf(this.coast, this.instance, deployment);
+    const message = `${this.name} is behind its worktree: ${describeDrift(drift)}.`;
+    return drift.length > 0 ? [this.problem("instance-behind", message, `Run: ${this.command("up")}`)] : [];
   }
 }
 

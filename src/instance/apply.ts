@@ -13,6 +13,7 @@ import { type Coast, current, type Instance, type Runtime } from "./context.ts";
 import { refillDependencyVolumes } from "./dependency-volumes.ts";
 import { type Deployment, finalModel } from "./deployment.ts";
 import { drainPorts, portsAffected } from "./drain.ts";
+import { gitEnvironmentForBare } from "./git-inside.ts";
 import { dropUnfitNetwork, ensureDefaultNetwork, HeldCompose, usesDefaultNetwork } from "./head-start.ts";
 import { waitUntilHealthy } from "./health-paths.ts";
 import { supplyImages } from "./instance-images.ts";
@@ -194,7 +195,9 @@ async function move(
   const neverListened = await startServices(instance, runtime, to, restart, call, await holding);
   // The dynamic ports may have been reserved since `instance` was read.
   const withPorts = { ...current(coast, instance), build: instance.build };
-  await startBare({ instance: withPorts, runtime, deployment: to, services: bare, reinstall, hurried }, call);
+  const destination = { instance: withPorts, runtime, deployment: to };
+  const git = bare.length > 0 ? await gitEnvironmentForBare(coast, destination, call) : {};
+  await startBare({ ...destination, services: bare, reinstall, hurried, git }, call);
   await waitUntilHealthy(withPorts, runtime, to, change.restart, call);
   await allFinished(orphans.map(({ id }) => removeContainer(inner, id)));
 

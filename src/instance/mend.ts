@@ -10,7 +10,7 @@ import { checkIn, reopenCheckout } from "./checkout.ts";
 import { hasLostItsData, observe } from "./container.ts";
 import { type Coast, current, gateOf, type Instance, inPhase, updateInstance } from "./context.ts";
 import { readDeployment } from "./deployment.ts";
-import { ensureEgress } from "./egress.ts";
+import { routeHostPorts } from "./host-ports.ts";
 import { removeInstance } from "./remove.ts";
 import { failureKindOf, restore } from "./restore.ts";
 import { mainOf, worktreeRecord } from "./select-worktree.ts";
@@ -99,7 +99,7 @@ export async function mend(
   if (step === "wake") return wakeUnattended(coast, now, call);
   if (step === "sleep") return fallAsleep(coast, now, call);
   if (hasMoved || instance.wanted === "stopped") return;
-  if (runtime && instance.unfinished === null) return ensureEgress(coast, instance, runtime);
+  if (runtime && instance.unfinished === null) return routeHostPorts(coast, instance, runtime);
   if (mayBringBack()) {
     // A notice of an earlier failure is out of date once the instance is being brought back anew.
     const notice = now.lastFailure ? null : now.notice;

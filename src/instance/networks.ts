@@ -116,6 +116,8 @@ export async function fixAddresses(
       if (IPv4Address === undefined) continue;
       taken.add(IPv4Address);
       const EndpointConfig = { ...endpoint, IPAMConfig: { ...endpoint.IPAMConfig, IPv4Address } };
+      // Docker ignores new settings for a network that the container is on.
+      await inner.docker.getNetwork(network.Name).disconnect({ Container: id });
       await inner.docker.getNetwork(network.Name).connect({ Container: id, EndpointConfig });
     }
   };

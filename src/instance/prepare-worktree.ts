@@ -3,7 +3,7 @@ import type { ProjectSource } from "../build/layout.ts";
 import type { Identity } from "../build/project-model.ts";
 import type { Coastfile } from "../coastfile/schema.ts";
 import { holderAt, type Place } from "../leases/holder.ts";
-import { findTemplates, type Template } from "../shell/find-templates.ts";
+import { copiedOutputs, findTemplates, type Template } from "../shell/find-templates.ts";
 import { renderFor } from "../shell/render.ts";
 import type { Call, Env } from "../support/call.ts";
 import { CoastError } from "../support/errors.ts";
@@ -12,6 +12,7 @@ import { furnishWorktree, settleSubmodules } from "../worktree/furnish.ts";
 import type { Worktree } from "../worktree/locate.ts";
 import { type Coast, current, type Instance } from "./context.ts";
 import { type Stamps, stampFiles } from "./inputs.ts";
+import { mainOf } from "./select-worktree.ts";
 
 export interface WorktreePreparation {
   instance: Instance;
@@ -67,7 +68,8 @@ export async function templateRenderer(
     render: async ({ ports, dynamicPorts }) => {
       if (templates.length === 0) return;
       const record = { ...current(coast, instance), buildId: instance.build.id, ports, dynamicPorts };
-      renderer.warnings = await renderFor(coast, place, templates, record, inEnv);
+      const replaceable = await copiedOutputs(templates, { worktree, main: mainOf(instance, env) }, inEnv);
+      renderer.warnings = await renderFor(coast, { place, templates, instance: record, replaceable }, inEnv);
     },
   };
   return renderer;
@@ -84,5 +86,5 @@ export async function renderMissing(coast: Coast, { worktree }: ProjectSource, c
     ({ output }) => !entryAt(join(place.path, output)),
   );
   // The instance renders them again, and gives the warnings then.
-  if (missing.length > 0) await renderFor(coast, place, missing, undefined, call);
+  if (missing.length > 0) await renderFor(coast, { place, templates: missing }, call);
 }

@@ -184,9 +184,13 @@ export async function createContainers(start: Start, call: Call): Promise<Servic
   const model = finalModel(deployment);
   const listOwn = async (): Promise<ServiceContainer[]> =>
     (await serviceContainers(inner, model.name)).filter(({ service }) => services.includes(service));
-  const containers = await listOwn();
-  const create = createCommand(model, services, containers);
-  const earlier = fixedAddressesOf(create ? await inspectAll(inner, containers) : []);
+  const containers = await inspectAll(inner, await listOwn());
+  // A crash while its address was being fixed leaves a container off its network.
+  const isWhole = ({ service, details }: InspectedContainer): boolean =>
+    Object.keys(details.NetworkSettings.Networks).length >=
+    Object.keys(model.services[service]?.networks ?? {}).length;
+  const create = createCommand(model, services, containers.filter(isWhole));
+  const earlier = fixedAddressesOf(containers);
   if (create) {
     await ensureNetworks(inner, instance.subnet, model, services);
     await runUp(start, create, call);

@@ -97,7 +97,14 @@ async function readOrigin(request: TargetRequest, call: Call): Promise<Origin> {
     files = await stampComposeFiles(layout, worktree.path, env);
     return identity;
   };
-  const project = { coastfile, layout, worktree: worktree.path, ports: instance.ports, identityWith };
+  const project = {
+    coastfile,
+    layout,
+    worktree: worktree.path,
+    ports: instance.ports,
+    deployedPorts: request.before?.ports,
+    identityWith,
+  };
   const { model, ports } = await resolveProject(
     { ...project, env: { ...env, ...suppliedVariables(supplies) } },
     call,

@@ -1,18 +1,8 @@
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import type { Coast } from "../instance/context.ts";
-import { findTemplates, type Template } from "../shell/find-templates.ts";
+import { copiedOutputs, findTemplates, type Template } from "../shell/find-templates.ts";
 import { needsInstance, renderWorktree } from "../shell/render.ts";
 import type { Call } from "../support/call.ts";
-import { entryAt } from "../worktree/copy.ts";
-import { ignoredAmong } from "../worktree/ignored-files.ts";
 import type { Worktree } from "../worktree/locate.ts";
-
-function isSameFile(one: string, other: string): boolean {
-  const [first, second] = [entryAt(one), entryAt(other)];
-  if (!first?.isFile() || !second?.isFile() || first.size !== second.size) return false;
-  return readFileSync(one).equals(readFileSync(other));
-}
 
 export async function templatesOf(
   worktree: Worktree,
@@ -31,8 +21,7 @@ export async function renderTemplates(
 ): Promise<void> {
   if (templates.length === 0) return;
   const outputs = templates.map(({ output }) => output);
-  const same = outputs.filter((path) => isSameFile(join(main.path, path), join(worktree.path, path)));
-  const copies = await ignoredAmong(same, { cwd: worktree.path, env: call.caller.env, signal: call.signal });
+  const copies = await copiedOutputs(templates, { worktree, main }, call);
   await call.progress.step(`Render ${outputs.join(", ")}`, async () => {
     for (const force of [false, true]) {
       const chosen = outputs.filter((path) => copies.includes(path) === force);

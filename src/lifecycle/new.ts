@@ -47,7 +47,7 @@ export function isBeingMade(coast: Coast, worktree: Pick<Worktree, "gitDir">): b
 
 function taken({ name }: Input, { path }: Worktree): CoastError {
   return new CoastError("name-exists", `There is a worktree for "${name}" already, at ${path}.`, {
-    hint: `Choose another name, or start an instance on it: coast run -w ${shellWord(path)}`,
+    hint: `Choose another name, or start an instance on it: coast up -w ${shellWord(path)}`,
   });
 }
 
@@ -95,9 +95,7 @@ async function finish(coast: Coast, making: Making, call: Call): Promise<NewWork
   if (instance) await renderTemplates(coast, waiting, places, call);
   else if (waiting.length > 0) {
     const names = waiting.map((template) => template.path).join(", ");
-    call.progress.warn(
-      `Not rendered, for lack of an instance: ${names}. Run there: coast run && coast render`,
-    );
+    call.progress.warn(`Not rendered, for lack of an instance: ${names}. Run there: coast up`);
   }
   for (const marker of [UNFINISHED, SET_UP]) await rm(join(gitDir, marker), { force: true });
   const nothingToRun =

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { readdir, readFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import type { Place } from "../leases/holder.ts";
@@ -8,7 +9,7 @@ import { unique } from "../support/records.ts";
 import { throwIfInterrupted } from "../support/waiting.ts";
 import { entryAt } from "../worktree/copy.ts";
 import { git, pathsIn } from "../worktree/git.ts";
-import { GENERATED_FOLDERS } from "../worktree/ignored-files.ts";
+import { GENERATED_FOLDERS, ignoredAmong } from "../worktree/ignored-files.ts";
 
 const SUFFIX = ".coast";
 const MAX_TEMPLATE_BYTES = 1024 * 1024;
@@ -76,4 +77,23 @@ export async function findTemplates(place: Place, call: Call): Promise<Template[
   const templates: Template[] = [];
   for (const path of paths.sort()) templates.push(await readTemplate(place.path, path));
   return templates;
+}
+
+function isSameFile(one: string, other: string): boolean {
+  const [first, second] = [entryAt(one), entryAt(other)];
+  if (!first?.isFile() || !second?.isFile() || first.size !== second.size) return false;
+  return readFileSync(one).equals(readFileSync(other));
+}
+
+/** The outputs that are mere copies of the main checkout's, which may be replaced even if they were edited there. */
+export async function copiedOutputs(
+  templates: Template[],
+  { worktree, main }: Record<"worktree" | "main", { path: string }>,
+  { caller, signal }: Call,
+): Promise<string[]> {
+  if (worktree.path === main.path) return [];
+  const same = templates
+    .map(({ output }) => output)
+    .filter((path) => isSameFile(join(main.path, path), join(worktree.path, path)));
+  return same.length > 0 ? ignoredAmong(same, { cwd: worktree.path, env: caller.env, signal }) : [];
 }

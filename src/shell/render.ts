@@ -173,11 +173,19 @@ function standIn(name: string): string {
   return name.endsWith("URL") ? "http://localhost" : name.endsWith("PORT") ? "1" : "instance";
 }
 
+export interface Rendering {
+  place: Place;
+  templates: Template[];
+  /** With none, stand-ins take the place of its variables. */
+  instance?: InstanceRecord;
+  /** Outputs to replace, whoever wrote them. */
+  replaceable?: string[];
+}
+
 async function renderOne(
   coast: Coast,
-  place: Place,
+  { place, instance, replaceable }: Rendering,
   template: Template,
-  instance: InstanceRecord | undefined,
   call: Call,
 ): Promise<void> {
   const variablesNow = (): Env => variablesAt(coast, place, leasesAt(coast.state.now, place), instance);
@@ -195,7 +203,7 @@ async function renderOne(
     contentOf(template, { ...standIns, ...variablesNow() }),
     readLedger(coast.home),
   );
-  if (output.conflict)
+  if (output.conflict && !replaceable?.includes(output.path))
     throw new CoastError(
       "file-edited",
       `${output.path} ${output.conflict}. To replace it: coast render --force`,
@@ -203,21 +211,13 @@ async function renderOne(
   if (output.action !== "unchanged") await writeAll(coast, place.path, [output]);
 }
 
-/**
- * Fills templates for an instance that is about to read the worktree; with none, with stand-ins for its variables.
- * Gives a warning for each that is left as it is.
- */
-export function renderFor(
-  coast: Coast,
-  place: Place,
-  templates: Template[],
-  instance: InstanceRecord | undefined,
-  call: Call,
-): Promise<string[]> {
+/** Fills templates before an instance reads the worktree. Gives a warning for each that is left as it is. */
+export function renderFor(coast: Coast, rendering: Rendering, call: Call): Promise<string[]> {
+  const { place, templates } = rendering;
   const render = async (): Promise<string[]> => {
     const warnings: string[] = [];
     for (const template of templates) {
-      await renderOne(coast, place, template, instance, call).catch((error) => {
+      await renderOne(coast, rendering, template, call).catch((error) => {
         if (!(error instanceof CoastError)) throw error;
         warnings.push(`${template.path} was not rendered: ${error.message}`);
       });

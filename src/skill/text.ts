@@ -12,15 +12,20 @@ description: Run tests and commands, read logs, find URLs, and inspect Erlang or
 export const SKILL = [
   "# coast",
   "Each git worktree has its own running copy of the project, an instance, with its own services and ports. Edit files and use git on the host: the instance sees the worktree at /workspace. Run whatever needs the services through coast, from inside the worktree. Do not start servers or compose on the host. Replace the words in capitals.",
-  "## Find the instance and its URL",
+  "## Start the instance and find its URL",
   commands(
-    "coast lookup --json        # this worktree's instances; exit 1 if there is none",
-    "coast run                  # only if there is none: starts one, and returns when it is ready",
+    "coast up                   # starts this worktree's instance, or updates it; does nothing when it is current",
+    "coast lookup --json        # its URLs, health, problems and drift; exit 1 if there is none",
     "coast ps                   # its services and their state",
-    "coast ports                # the host port of each of its ports",
+    "coast ports                # the host address of each of its ports",
     "curl -fsS LOOPBACK_URL/    # loopback_url, from the lookup",
   ),
+  "Run `coast up` again after a pull, or a change to a Dockerfile, dependencies, migrations, compose files or .env. Until then `drift` lists what the instance lacks. When `health` is not `ok`, `problems` says why.",
   "Give people `primary_url`. Never assume the project's usual port on the host: another worktree may answer there. Other instances belong to other worktrees, so do not assign, check out, stop or remove one unless asked.",
+  "## Pages that call localhost",
+  "Through `browser_proxy`, from the lookup, localhost and the project's usual ports are this instance. Use it for a browser, and whenever a page calls its API at a fixed URL.",
+  commands("curl -fsS --noproxy '' -x BROWSER_PROXY http://localhost:USUAL_PORT/"),
+  'In Playwright: `browser.newContext({ proxy: { server: browser_proxy, bypass: "*,<-loopback>" } })`, then go to the usual localhost URL. A person gets such a browser window from the `open --window` command.',
   "## Run commands",
   commands(
     "coast task                               # the project's tasks: prefer these",
@@ -33,7 +38,8 @@ export const SKILL = [
   commands(
     "coast logs --tail 50          # never follow: that does not end",
     "coast logs SERVICE --tail 200",
-    "coast restart-services        # when an edit or a changed variable has not taken effect",
+    "coast logs --since 10m",
+    "coast restart SERVICE         # when an edit has not taken effect",
   ),
   "## Erlang and Elixir",
   "Ask the running node before you add print statements. With several nodes, add `--service SERVICE`.",
@@ -56,5 +62,5 @@ export const SKILL = [
 /** For the file that an agent reads at every start. It names no tool, since tools share such files. */
 export const POINTER = [
   "## coast",
-  "Each git worktree has its own running copy of this project. Do not start servers or compose on the host, and do not assume the usual ports. `coast lookup --json` gives this worktree's instance and URLs, `coast exec -- COMMAND` runs a command in it, and `coast logs --tail 50` reads its logs. For tasks, services and Erlang or Elixir nodes (BEAM), read the coast skill first, or run `coast skill show`.",
+  "Each git worktree has its own running copy of this project. Do not start servers or compose on the host, and do not assume the usual ports. `coast up` starts or updates this worktree's instance, `coast lookup --json` gives its URLs and health, `coast exec -- COMMAND` runs a command in it, and `coast logs --tail 50` reads its logs. For tasks, services and Erlang or Elixir nodes (BEAM), read the coast skill first, or run `coast skill show`.",
 ].join("\n\n");

@@ -12,6 +12,7 @@ const words: Record<string, string> = {
   ARGS: "agent",
   ELIXIR_CODE: "Shop.Catalog.count()",
   PROCESS: "Shop.Cart",
+  USUAL_PORT: "4000",
   MODULE: "Shop.Catalog",
   FUNCTION: "count",
   REQUEST: "curl -s localhost:4000/",
@@ -20,17 +21,19 @@ const words: Record<string, string> = {
 /** What each command must print. A command that the skill gains fails the test until it is listed. */
 const EXPECTED: Record<string, RegExp> = {
   "coast lookup --json": /"loopback_url".*/,
-  "coast run": /http:\/\/.*localhost/,
+  "coast up": /http:\/\/.*localhost/,
   "coast ps": /web +running/,
   "coast ports": /4000/,
   "curl -fsS LOOPBACK_URL/": /^Shop: 500 products/,
+  "curl -fsS --noproxy '' -x BROWSER_PROXY http://localhost:USUAL_PORT/": /^Shop: 500 products/,
   "coast task": /greet/,
   "coast task TASK -- ARGS": /^hello agent$/,
   "coast exec --service SERVICE -- COMMAND": /defmodule Shop.MixProject/,
   "coast exec -- COMMAND": /defmodule Shop.MixProject/,
   "coast logs --tail 50": /Generated shop app/,
   "coast logs SERVICE --tail 200": /Generated shop app/,
-  "coast restart-services": /web/,
+  "coast logs --since 10m": /Generated shop app/,
+  "coast restart SERVICE": /web +restart/,
   "coast beam nodes": /web@web/,
   "coast beam eval 'ELIXIR_CODE'": /^500$/,
   "coast beam eval --erlang 'erlang:memory(total)'": /^\d{7,}$/,
@@ -77,7 +80,7 @@ it("runs every command of the installed skill, in its order", async () => {
   const commands = [...new Set(texts.flatMap(commandsIn))];
   expect(commands.toSorted()).toEqual(Object.keys(EXPECTED).sort());
 
-  const [lookup, start, ...rest] = commands;
+  const [start, lookup, ...rest] = commands;
   expect((await run(lookup)).exitCode).toBe(1);
   for (const command of [start, lookup, ...rest]) {
     if (command === "coast beam reload") {
@@ -91,6 +94,7 @@ it("runs every command of the installed skill, in its order", async () => {
       const [instance] = JSON.parse(stdout).instances;
       expect(instance).toHaveProperty("primary_url");
       words.LOOPBACK_URL = instance.loopback_url;
+      words.BROWSER_PROXY = instance.browser_proxy;
     }
   }
   expect(await world.get(words.LOOPBACK_URL)).toMatch(/^Reloaded: /);

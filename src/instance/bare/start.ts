@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { listenerFor, primaryPort } from "../../compose/ports.ts";
 import { runScript } from "../../docker/exec.ts";
-import type { Call } from "../../support/call.ts";
+import type { Call, Env } from "../../support/call.ts";
 import { CoastError } from "../../support/errors.ts";
 import { unique } from "../../support/records.ts";
 import { throwIfInterrupted } from "../../support/waiting.ts";
@@ -26,13 +26,16 @@ export interface BareStart {
   reinstall: string[];
   /** These install only if they never have. */
   hurried: string[];
+  /** From `gitEnvironmentForBare`. */
+  git: Env;
 }
 
 type Entry = [name: string, service: BareService];
 
-function launchOf({ instance, deployment }: BareStart, [name, service]: Entry): Launch {
+function launchOf({ instance, deployment, git }: BareStart, [name, service]: Entry): Launch {
   const env = {
     HOME: homeOf(HOST_USER.uid),
+    ...git,
     ...workspaceVariables(instance, deployment),
     ...portVariable(service),
   };

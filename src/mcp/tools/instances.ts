@@ -11,6 +11,8 @@ export const instanceSchema = z.looseObject({
   worktree_path: z.string(),
   primary_url: z.string().nullable(),
   loopback_url: z.string().nullable().describe("Works even where *.localhost does not resolve"),
+  health: z.string().nullable(),
+  drift: z.array(z.looseObject({ reason: z.string() })).describe("Edits that it does not run yet: call `up`"),
   ports: z.array(z.looseObject({ logical_name: z.string(), dynamic_port: z.number() })),
 }) satisfies z.ZodType<Pick<InstanceView, "name" | "branch" | "worktree_path" | "loopback_url">>;
 
@@ -26,7 +28,8 @@ export const LOOKUP = tool({
   op: "lookup",
   description:
     "Find the instances that run the worktree at `path`, with their status, ports and URLs. Call this first. " +
-    "Send HTTP requests to `loopback_url`. An empty `instances` means that nothing runs this worktree's code yet.",
+    "Send HTTP requests to `loopback_url`, or to localhost through `browser_proxy`. " +
+    "When `instances` is empty, or one has `drift` or `problems`, call `up`.",
   effect: "reads",
   fields: {},
   resultSchema: z.looseObject({ project: z.string().nullable(), instances: z.array(instanceSchema) }),
@@ -34,6 +37,33 @@ export const LOOKUP = tool({
 });
 
 export const INSTANCE_TOOLS: Tool[] = [
+  tool({
+    name: "up",
+    op: "up",
+    description:
+      "Make the instance of the worktree at `path` exist, run and match the worktree, and wait until it is ready. " +
+      "Call it after a pull, or a change to a Dockerfile, dependencies, migrations, compose files or .env. " +
+      "It does nothing when nothing differs. Gives its URLs and the plan.",
+    effect: "ensures",
+    openWorld: true,
+    fields: {
+      ...INSTANCE_FIELD,
+      keep_on_failure: "Keep a new instance whose services fail, for `logs` and `exec`.",
+    },
+    timeoutSeconds: BUILD_TIMEOUT_SECONDS,
+    ...givesInstance,
+  }),
+  tool({
+    name: "restart",
+    op: "restart",
+    description:
+      "Restart some of an instance's services, or all, and wait until they are ready. Their data stays.",
+    effect: "adds",
+    openWorld: true,
+    fields: { ...INSTANCE_FIELD, services: "Only these services. By default, all of them." },
+    timeoutSeconds: BUILD_TIMEOUT_SECONDS,
+    ...givesInstance,
+  }),
   tool({
     name: "list",
     op: "ls",
@@ -55,7 +85,7 @@ export const INSTANCE_TOOLS: Tool[] = [
     op: "run",
     description:
       "Make sure that an instance runs the worktree at `path`, and wait until its services are ready. " +
-      "Reuses the one that is there, and builds first when needed, which can take minutes. Gives its URLs.",
+      "Reuses the one that is there as it is; prefer `up`, which also applies changes. Gives its URLs.",
     effect: "ensures",
     openWorld: true,
     fields: {
@@ -71,7 +101,7 @@ export const INSTANCE_TOOLS: Tool[] = [
     op: "assign",
     description:
       "Move an existing instance to the worktree at `path`, keeping its data and ports. Its old worktree is left " +
-      "without it, so prefer `run` unless the instance is yours. A failure leaves it where it was.",
+      "without it, so prefer `up` unless the instance is yours. A failure leaves it where it was.",
     effect: "replaces",
     openWorld: true,
     fields: { explain: "Only say what would happen to each service." },
