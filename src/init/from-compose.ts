@@ -2,6 +2,7 @@ import { readdirSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { dynamicPortVariable } from "../coastfile/port-names.ts";
 import { portsOfModel } from "../compose/ports.ts";
+import { describePorts, writtenOrder } from "../compose/primary-port.ts";
 import { type ComposeSource, resolveModel } from "../compose/resolve.ts";
 import type { NamedPort } from "../state/records.ts";
 import type { Call } from "../support/call.ts";
@@ -81,7 +82,9 @@ export async function fromCompose(
   const files = compose?.map((name) => join(folder, name)) ?? null;
   try {
     const model = await resolveModel({ ...place, files, env: call.caller.env }, call);
-    return draftOf(file, { compose, notes, ports: model ? distinctlyNamed(portsOfModel(model)) : [] });
+    const order = writtenOrder(used.map((name) => join(folder, name)));
+    const ports = model ? distinctlyNamed(describePorts(portsOfModel(model), model, order)) : [];
+    return draftOf(file, { compose, notes, ports });
   } catch (error) {
     if (!LACKS_SETTINGS.test(messageOf(error))) throw error;
     call.progress.warn(messageOf(error));

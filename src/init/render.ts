@@ -1,4 +1,5 @@
 import { primaryPort } from "../compose/ports.ts";
+import { describePorts } from "../compose/primary-port.ts";
 import type { Draft, DraftService } from "./draft.ts";
 
 const SERVICE_EXAMPLE = [
@@ -42,7 +43,9 @@ function serviceSection({ name, command, install, port, cache }: DraftService): 
 
 export function renderCoastfile(name: string, draft: Draft): string {
   const { source, ports, services } = draft;
-  const primary = primaryPort(ports, undefined);
+  const primary =
+    ports.find((port) => port.primary) ??
+    primaryPort(describePorts(ports, { name, services: {} }), undefined);
   const setup = [...list("packages", draft.packages), ...list("run", draft.run)];
   const sections = [
     [

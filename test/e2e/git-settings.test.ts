@@ -49,7 +49,13 @@ beforeAll(async () => {
     stored: NODE,
     files: {
       "compose.yaml": COMPOSE,
-      Coastfile: '[coast]\nname = "own"\ncompose = "compose.yaml"\n',
+      Coastfile: `[coast]
+name = "own"
+compose = "compose.yaml"
+
+[services.job]
+command = "git cat-file blob $(echo quiet >job.up; git hash-object -w job.up) >/tmp/job; rm job.up"
+`,
       "settings.env": "COLOUR=teal\n",
       ".gitattributes": "*.bin filter=lfs -text\n*.up filter=upper\n*.secret filter=vault\n",
       ".husky/pre-commit": 'test ! -e refuse || { echo "husky says no" >&2; exit 1; }\n',
@@ -90,6 +96,10 @@ test("filters, line ends and ignore patterns are the host's, and credentials are
   expect(await git("status", "--short", "--ignored", "a.swp")).toBe("!! a.swp");
 });
 
+test("a bare service has the filters too", async () => {
+  await world.waitFor("the job", async () => expect((await inside("cat /tmp/job")).stdout).toBe("QUIET"));
+});
+
 test.each(["/opt/host-only/bin/encrypt", "encrypt | cat", "echo $(encrypt)"])(
   "the filter %j, which the instance lacks, stops git",
   async (command) => {
@@ -124,12 +134,19 @@ test("hooks run that are global, or linked by the host's path", async () => {
 
 test("a hook on the host shows git inside what is about to be committed, or switches it off", async () => {
   const staged = join(world.root, "staged");
-  const ask = `"${process.execPath}" "${COAST}" exec dev -- git diff --cached --name-only >"${staged}"`;
+  const coast = `"${process.execPath}" "${COAST}"`;
+  const ask = `${coast} exec dev -- git diff --cached --name-only >"${staged}"`;
   await addScript("project/.git/hooks/pre-commit", ask);
   await world.write({ "dos.txt": "b\n" }, side);
   await git("commit", "-am", "all");
   expect(await readFile(staged, "utf8")).toBe("dos.txt\n");
 
+  const inService = `exec dev --service app -- sh -c 'ls "$GIT_INDEX_FILE"'`;
+  await addScript("project/.git/hooks/pre-commit", `${coast} ${inService} >"${staged}"`);
+  await git("commit", "--allow-empty", "-am", "all");
+  expect(await readFile(staged, "utf8")).toMatch(/\/worktrees\/side\/index\.lock\n$/);
+
+  await addScript("project/.git/hooks/pre-commit", ask);
   const elsewhere = await world.run("git", ["commit", "--allow-empty", "-m", "x"]);
   expect(elsewhere).toMatchObject({ exitCode: 1, stderr: expect.stringContaining("is not an index of") });
   await addScript("project/.git/hooks/pre-commit", "true");

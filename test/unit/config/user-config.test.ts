@@ -9,7 +9,7 @@ const file = join(folder, "coast/config.toml");
 mkdirSync(join(folder, "coast"));
 afterAll(() => rmSync(folder, { recursive: true }));
 
-function load(text: string) {
+function load(text: string | Buffer) {
   writeFileSync(file, text);
   return loadUserConfig({ cwd: "/", env: { XDG_CONFIG_HOME: folder } });
 }
@@ -53,4 +53,13 @@ test.each([
 ])("refuses mistake %#, naming the file", (text, message) => {
   expect(() => load(text)).toThrow(file);
   expect(() => load(text)).toThrow(message);
+});
+
+test("a pasted no-break space is named, and a file that Windows saved as UTF-16 is read", () => {
+  expect(() => load('[ports]\nrange\u00a0= "4000-4999"')).toThrow(
+    expect.objectContaining({ code: "invalid-config", hint: expect.stringContaining("non-breaking") }),
+  );
+  expect(load(Buffer.from("\ufeff[ports]\r\nreserved = [80]\r\n", "utf16le")).ports?.reserved).toEqual([
+    { first: 80, last: 80 },
+  ]);
 });

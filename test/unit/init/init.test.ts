@@ -33,6 +33,8 @@ test("a compose file gives the ports, whatever the names hold", async () => {
 
 test.each([
   [["docker-compose.prod.yml", "docker-compose.dev.yml"], ["docker-compose.dev.yml"]],
+  [["compose.prod.yml", ".devcontainer/compose.yaml"], [".devcontainer/compose.yaml"]],
+  [["docker/compose.yaml", ".devcontainer/compose.yaml"], ["docker/compose.yaml"]],
   [
     ["examples/compose.yml", `it's "\${X}"/compose.yml`, `it's "\${X}"/compose.override.yml`],
     [`it's "\${X}"/compose.yml`, `it's "\${X}"/compose.override.yml`],
