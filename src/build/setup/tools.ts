@@ -4,7 +4,7 @@ import { findImage } from "../../docker/images.ts";
 import type { Call } from "../../support/call.ts";
 import { CoastError, messageOf } from "../../support/errors.ts";
 import { entryOf } from "../../support/records.ts";
-import { throwIfInterrupted } from "../../support/waiting.ts";
+import { allFinished, throwIfInterrupted } from "../../support/waiting.ts";
 import { obtainImage, outputOfImage } from "./base-image.ts";
 import { packageNames } from "./packages.ts";
 import type { Setup, ToolImage } from "./recipe.ts";
@@ -103,7 +103,7 @@ export async function obtainTools(
       return [];
     }),
   );
-  return (await Promise.all(tools)).flat();
+  return (await allFinished(tools)).flat();
 }
 
 /** `printed` has a line for each tool: its name, then what its probe printed. */
