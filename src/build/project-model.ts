@@ -1,4 +1,4 @@
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import { dynamicPortVariable } from "../coastfile/port-names.ts";
 import type { Coastfile } from "../coastfile/schema.ts";
 import { withHostAccess } from "../compose/host-access.ts";
@@ -7,7 +7,7 @@ import type { Model } from "../compose/model.ts";
 import { withoutOmitted } from "../compose/omit.ts";
 import { portsOfModel, primaryPort, protocolOf } from "../compose/ports.ts";
 import { describePorts, keepPrimary, writtenOrder } from "../compose/primary-port.ts";
-import { resolveModel } from "../compose/resolve.ts";
+import { composeFilesOf, resolveModel } from "../compose/resolve.ts";
 import { sharedWarnings, withoutShared } from "../compose/shared.ts";
 import { freePortName, withSharedPorts } from "../compose/shared-ports.ts";
 import { volumeWarnings } from "../compose/volumes.ts";
@@ -175,6 +175,7 @@ async function readProject(request: ModelRequest, call: Call): Promise<ProjectMo
     const source = {
       worktree,
       folder: join(worktree, layout.folder),
+      root: join(worktree, layout.root),
       files: layout.composeFiles,
       profiles: coastfile.coast.profiles,
       projectName,
@@ -185,15 +186,7 @@ async function readProject(request: ModelRequest, call: Call): Promise<ProjectMo
     const all = withSharedPorts(ownPorts(coastfile, model), { coastfile, whole, model });
     warnings.push(...all.warnings, ...sharedWarnings(whole, coastfile), ...volumeWarnings(model, coastfile));
     // [ports] has an order of its own.
-    const order =
-      coastfile.ports || all.ports.length < 2
-        ? []
-        : writtenOrder(
-            source.files?.map((file) => resolve(worktree, file)) ??
-              ["compose.yaml", "compose.yml", "docker-compose.yml", "docker-compose.yaml"].map((name) =>
-                join(source.folder, name),
-              ),
-          );
+    const order = coastfile.ports || all.ports.length < 2 ? [] : writtenOrder(composeFilesOf(source));
     const ports = keepPrimary(describePorts(all.ports, whole, order), deployedPrimary);
     return { model, whole, ports, warnings };
   };

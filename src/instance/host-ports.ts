@@ -9,6 +9,8 @@ import { type Deployment, readDeployment } from "./deployment.ts";
 import { ensureEgress } from "./egress.ts";
 
 const CHAIN = "COAST-OWN";
+/** bare-relay fills it, before or after these rules are loaded. In an older instance it stays empty. */
+const RELAY_CHAIN = "COAST-RELAY";
 
 /**
  * Not in images/bin, because older instances need it too. prepare-network loads the saved rules at the next boot,
@@ -16,6 +18,7 @@ const CHAIN = "COAST-OWN";
  */
 const LOAD_RULES = `rules=/var/lib/docker/coast-own-ports
 cat >$rules.new && mv $rules.new $rules
+iptables -w -t nat -N ${RELAY_CHAIN} 2>/dev/null || : it exists
 if iptables -w -t nat -S ${CHAIN} >/dev/null 2>&1; then grep -v -e '-j ${CHAIN}$' $rules; else cat $rules; fi |
   iptables-restore -w --noflush`;
 
@@ -23,7 +26,7 @@ if iptables -w -t nat -S ${CHAIN} >/dev/null 2>&1; then grep -v -e '-j ${CHAIN}$
 const loaded = new Map<string, string>();
 
 /** Firewall rules that turn connections to the instance's own ports of the host back into the instance. */
-export function ownPortRules({ build, dynamicPorts }: Instance, deployment: Deployment): string {
+function ownPortRules({ build, dynamicPorts }: Instance, deployment: Deployment): string {
   const { ports, model, bare } = deployment;
   // A bare service that names no port may answer on any.
   const mayAnswer = Object.values(bare).some(({ port }) => port === undefined);
@@ -42,9 +45,10 @@ export function ownPortRules({ build, dynamicPorts }: Instance, deployment: Depl
     (address) => isIPv4(address) && !address.startsWith("127."),
   );
   const rules = [HOST_NAME, ...written].flatMap((address) =>
-    routes.map(
-      ({ from, to }) =>
-        `-A ${CHAIN} -d ${address} -p tcp --dport ${from} -j DNAT --to-destination 127.0.0.1:${to}`,
+    routes.flatMap(({ from, to }) =>
+      [RELAY_CHAIN, `DNAT --to-destination 127.0.0.1:${to}`].map(
+        (target) => `-A ${CHAIN} -d ${address} -p tcp --dport ${from} -j ${target}`,
+      ),
     ),
   );
   const jumps = ["PREROUTING", "OUTPUT"].map((chain) => `-A ${chain} -j ${CHAIN}`);

@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { chmod, readFile, writeFile } from "node:fs/promises";
 import { createServer, type Server } from "node:http";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import type { Outputs } from "../../src/api/operations.ts";
 import type { InstanceView } from "../../src/api/views.ts";
@@ -150,6 +151,21 @@ test("host.docker.internal is the instance on its own ports, and the host on oth
   expect(fromExec.stdout).toBe("api of side");
 });
 
+test("no request through the proxy fails while the instance is assigned", async () => {
+  let isOver = false;
+  const assigning = world.coastOk(["assign", "two", "-w", "main"]).finally(() => {
+    isOver = true;
+  });
+  const answers = new Set<string>();
+  for (let count = 0; count < 2000 && !isOver; count++) {
+    answers.add(await curl(two.browser_proxy, local(ports.api)));
+    await sleep(100);
+  }
+  await assigning;
+  answers.add(await curl(two.browser_proxy, local(ports.api)));
+  expect([...answers]).toEqual(["api of side", "api of main"]);
+});
+
 test("the proxy outlives the daemon, and an instance that was stored without one gets one", async () => {
   await world.coastOk(["daemon", "stop"]);
   const file = join(world.home, "state.json");
@@ -159,7 +175,7 @@ test("the proxy outlives the daemon, and an instance that was stored without one
   const [first, second] = await world.coastJson<InstanceView[]>(["ls"]);
   expect(await curl(String(first?.browser_proxy), local(ports.api))).toBe("api of main");
   expect(second?.browser_proxy).toBe(two.browser_proxy);
-  expect(await curl(two.browser_proxy, local(ports.api))).toBe("api of side");
+  expect(await curl(two.browser_proxy, local(ports.api))).toBe("api of main");
 });
 
 test("a stopped instance's ports do not fall through to the host, and rm takes the proxy and the profile", async () => {

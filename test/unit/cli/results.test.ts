@@ -14,9 +14,7 @@ test("progress goes to stderr, and warnings survive -s and --json", async () => 
     [
       "dev-1 is running on login (/src/shop-login)",
       "  http://dev-1-shop.localhost:20001",
-      "  http://127.0.0.1:20001",
-      "  PORT  CANONICAL  DYNAMIC",
-      "  web   3000       20001    primary",
+      "  db  127.0.0.1:20002",
       "dev-1: Its worktree was deleted\n",
     ].join("\n"),
   );

@@ -26,7 +26,10 @@ async function openService({ home }) {
     container_id: null,
     primary_url: `http://${name}-shop.localhost:20001`,
     loopback_url: "http://127.0.0.1:20001",
-    ports: [{ logical_name: "web", canonical_port: 3000, dynamic_port: 20001, is_primary: true }],
+    ports: [
+      { logical_name: "web", is_primary: true, protocol: "http", named_by: [] },
+      { logical_name: "db", is_primary: false, protocol: "tcp", named_by: [], address: "127.0.0.1:20002" },
+    ],
     notice: "Its worktree was deleted",
   });
 
