@@ -11,12 +11,12 @@ export function homeOf(uid: number): string {
 
 /** For a process in the instance itself: a command or a bare service. It holds secrets. */
 export function workspaceVariables(
-  { name, build: { coastfile }, dynamicPorts }: Instance,
+  { name, build: { coastfile }, dynamicPorts, namedUrl }: Instance,
   { supplies, ports }: Pick<Deployment, "supplies" | "ports">,
 ): Env {
   return {
     ...suppliedVariables(supplies),
-    ...instanceVariables(coastfile, { name, ports, dynamicPorts }),
+    ...instanceVariables(coastfile, { name, ports, dynamicPorts, namedUrl }),
     COMPOSE_PROJECT_NAME: composeProjectName(coastfile),
     COMPOSE_FILE: "/run/coast/compose.yaml",
   };

@@ -199,7 +199,7 @@ rewrite_urls = true
 compose = "compose.yaml"
 
 [services.assets]
-command = "socat TCP6-LISTEN:${assets},bind=[::1],fork,reuseaddr SYSTEM:'cat >/dev/null & echo bare'"
+command = "socat TCP6-LISTEN:${assets},bind=[::1],fork,reuseaddr SYSTEM:'read line; echo bare'"
 port = ${assets}
 [shared_services.cache]
 image = "redis:8"

@@ -30,6 +30,8 @@ async function openService({ home }) {
       { logical_name: "web", is_primary: true, protocol: "http", named_by: [] },
       { logical_name: "db", is_primary: false, protocol: "tcp", named_by: [], address: "127.0.0.1:20002" },
     ],
+    problems: [],
+    drift: [],
     notice: "Its worktree was deleted",
   });
 
