@@ -45,16 +45,17 @@ test("a start outlasts ready_timeout while it logs, or while its healthcheck all
     start_interval: "2s",
   };
   const services = {
-    web: afterScript("for n in $(seq 16); do echo installing $n; sleep 0.4; done"),
+    web: afterScript("for n in $(seq 12); do echo installing $n; sleep 0.4; done"),
     quiet: afterScript("sleep 9; touch /tmp/done", { healthcheck, ports: [] }),
   };
   const cwd = await world.addWorktree("slow", {
     ...composeFile(services),
-    ...coastfile('ready_timeout = "4s"'),
+    ...coastfile('ready_timeout = "3s"'),
   });
   const { stdout, stderr } = await world.coastOk(["up"], { cwd });
   expect(stderr).toMatch(/Waiting: .*quiet has not passed its healthcheck/);
   expect(stdout).toContain("slow is running on");
+  expect(await world.coastJson(["restart", "web"], { cwd })).toMatchObject({ health: "ok" });
 });
 
 test("--keep-on-failure leaves the instance to look into, and its notice goes once it works", async () => {
@@ -113,5 +114,5 @@ test("services keep their addresses and their published ports through assigns th
   expect(await addresses()).toBe(before);
   await world.coastOk(["restart", "red", "worker", "api", "front"]);
   expect(await addresses()).toBe(before);
-  expect(await world.get(`http://127.0.0.1:${dynamicPort(instance)}/env/ROLE`)).toBe("api blue");
+  expect(await world.get(dynamicPort(instance), "/env/ROLE")).toBe("api blue");
 });

@@ -36,7 +36,7 @@ let first: AssignView;
 
 const up = (...args: string[]) => world.coastJson<AssignView>(["up", ...args]);
 const lookup = async () => (await world.coastJson<LookupView>(["lookup"])).instances[0];
-const get = (port: string, path = "/") => world.get(`http://127.0.0.1:${dynamicPort(first, port)}${path}`);
+const get = (port: string, path = "/") => world.get(dynamicPort(first, port), path);
 const changed = (view: AssignView) =>
   Object.entries(actionsOf(view)).filter(([, action]) => action !== "none");
 const findings = async () =>

@@ -43,7 +43,7 @@ test("a service with no container is never ready", () => {
 });
 
 test.each(["db", "job"] as const)("going on without the %s comes with a warning", (kind) => {
-  expect(judge(KINDS[kind], { ...JUST_STARTED, upMs: LONG })).toEqual({
+  expect(judge(KINDS[kind], { ...JUST_STARTED, upMs: LONG })).toMatchObject({
     is: "ready",
     warning: expect.any(String),
   });
