@@ -16,12 +16,14 @@ const ON_NODE = ["instance", "service", "node"] as const;
 /** All that a page can do. Nothing here runs the page's own code, or reads secrets, variables or cookies. */
 export const ALLOWED = {
   run: { kind: "action", keys: ["instance", "worktree", "create", "type", "if_not_exists"] },
+  up: { kind: "action", keys: ["instance", "worktree"] },
   assign: { kind: "action", keys: ["instance", "worktree", "create", "explain"] },
   unassign: { kind: "action", keys: ["instance", "explain"] },
   checkout: { kind: "action", keys: ["instance", "none", "skip"] },
   start: { kind: "action", keys: ["instance", "all"] },
   stop: { kind: "action", keys: ["instance", "all"] },
   rm: { kind: "action", keys: ["instance", "with_data"] },
+  restart: { kind: "action", keys: ["instance", "services"] },
   "restart-services": { kind: "action", keys: ["instance"] },
   "shared-services start": { kind: "action", keys: ["service"] },
   "shared-services stop": { kind: "action", keys: ["service"] },

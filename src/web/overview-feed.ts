@@ -1,17 +1,18 @@
 import type { ServiceView } from "../api/views.ts";
 import { reachEngine } from "../docker/engine.ts";
+import { examine } from "../instance/condition.ts";
 import { type Coast, instanceOf } from "../instance/context.ts";
 import { servicesNow } from "../instance/ps.ts";
 import { latestBuild } from "../instance/select-project.ts";
 import { storedDefinition } from "../instance/shared/lifecycle.ts";
 import { inspectShared, sharedOf } from "../instance/shared/records.ts";
 import { statusOf } from "../instance/view.ts";
-import { byId, type SharedRecord } from "../state/records.ts";
+import { byId, type InstanceRecord, type SharedRecord } from "../state/records.ts";
 import { messageOf } from "../support/errors.ts";
 import { unique } from "../support/records.ts";
 import { overviewOf } from "./overview.ts";
 import { PolledFeed } from "./poll.ts";
-import { Probes } from "./probes.ts";
+import { Probes, type Question } from "./probes.ts";
 import type { FeedMessage } from "./protocol.ts";
 import type { OverviewShared } from "./views.ts";
 
@@ -32,9 +33,10 @@ async function lookAtShared(coast: Coast, record: SharedRecord): Promise<Omit<Ov
   };
 }
 
-/** Pushes the overview when it changes. The poll is for what tells no one: health, branches, Docker itself. */
+/** Pushes the overview when it changes. The poll is for what tells no one: health, drift, branches, Docker itself. */
 export class OverviewFeed extends PolledFeed {
   private readonly services = new Probes<ServiceView[]>(() => this.onChange());
+  private readonly conditions = new Probes<void>(() => this.onChange());
   private readonly shared = new Probes<Omit<OverviewShared, "name">>(() => this.onChange());
   private readonly engines = new Probes<unknown>(() => this.onChange());
   private last: { message: FeedMessage; text: string } | undefined;
@@ -62,7 +64,7 @@ export class OverviewFeed extends PolledFeed {
     clearTimeout(this.gathering);
     this.gathering = undefined;
     this.last = undefined;
-    for (const probes of [this.services, this.shared, this.engines]) probes.ask([], false);
+    for (const probes of [this.services, this.conditions, this.shared, this.engines]) probes.ask([], false);
   }
 
   private refresh(askAgain: boolean): void {
@@ -72,6 +74,7 @@ export class OverviewFeed extends PolledFeed {
       const endpoints = this.ask(askAgain);
       const overview = overviewOf(this.coast, {
         servicesOf: (id) => this.services.of(id),
+        conditionError: (id) => this.conditions.of(id)?.error,
         shared: (id) => this.shared.of(id),
         engineError: endpoints.map((endpoint) => this.engines.of(endpoint)?.error).find(Boolean),
       });
@@ -91,12 +94,18 @@ export class OverviewFeed extends PolledFeed {
     const { coast } = this;
     const state = coast.state.now;
     const deployed = state.instances.filter(({ deployment }) => deployment !== null);
-    this.services.ask(
+    const aboutEach = <T>(ask: (record: InstanceRecord) => Promise<T>): Question<T>[] =>
       deployed.map((record) => ({
         key: record.id,
         version: `${statusOf(coast, record)} ${record.deployment}`,
-        ask: () => servicesNow(coast, instanceOf(coast, record)),
-      })),
+        ask: () => ask(record),
+      }));
+    this.services.ask(
+      aboutEach((record) => servicesNow(coast, instanceOf(coast, record))),
+      again,
+    );
+    this.conditions.ask(
+      aboutEach((record) => examine(coast, [record])),
       again,
     );
     const shared = state.sharedServices.filter(({ wanted }) => wanted !== "removed");

@@ -18,6 +18,7 @@ import type { Overview, OverviewInstance, OverviewProject, OverviewShared, Probl
 /** What Docker last said. */
 export interface Findings {
   servicesOf(instanceId: string): Finding<ServiceView[]> | undefined;
+  conditionError(instanceId: string): unknown;
   shared(recordId: string): Finding<Omit<OverviewShared, "name">> | undefined;
   engineError: unknown;
 }
@@ -29,12 +30,14 @@ function problemOf(error: unknown): Problem {
 function instanceOverview(coast: Coast, record: InstanceRecord, findings: Findings): OverviewInstance {
   const { value, error } = findings.servicesOf(record.id) ?? {};
   // While an instance boots or stops, its engine is not expected to answer.
-  const isAmiss = error !== undefined && !coast.phases.has(record.id);
+  const explain = (failure: unknown): string | null =>
+    failure === undefined || coast.phases.has(record.id) ? null : messageOf(failure);
   return {
     id: record.id,
     ...instanceView(coast, record),
     services: value ?? null,
-    services_problem: isAmiss ? messageOf(error) : null,
+    services_problem: explain(error),
+    condition_problem: explain(findings.conditionError(record.id)),
   };
 }
 

@@ -7,6 +7,12 @@ export interface Finding<T> {
   error?: unknown;
 }
 
+export interface Question<T> {
+  key: string;
+  version?: string;
+  ask(): Promise<T>;
+}
+
 interface Probe<T> {
   finding?: Finding<T>;
   /** What the finding, or the question under way, is about. */
@@ -25,7 +31,7 @@ export class Probes<T> {
   }
 
   /** Asks about those that are new or have another version, or with `again` about all. Forgets any others. */
-  ask(questions: { key: string; version?: string; ask(): Promise<T> }[], again: boolean): void {
+  ask(questions: Question<T>[], again: boolean): void {
     const known = this.probes;
     this.probes = new Map();
     for (const { key, version = "", ask } of questions) {

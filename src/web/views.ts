@@ -13,6 +13,8 @@ export interface OverviewInstance extends InstanceView {
   services: ServiceView[] | null;
   /** Why the services could not be read. */
   services_problem: string | null;
+  /** Why `health`, `problems` and `drift` could not be read again. They are then the last known ones. */
+  condition_problem: string | null;
 }
 
 export interface OverviewWorktree {

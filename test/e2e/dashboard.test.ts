@@ -24,6 +24,7 @@ let page: Page;
 let url: string;
 let canonical: number;
 let one: InstanceView;
+let third: string;
 const complaints: string[] = [];
 const outcomes = new Map<string, string>();
 
@@ -31,7 +32,7 @@ beforeAll(async () => {
   canonical = await freePort();
   world = await startWorld({ files: { ...tinyProject({ port: canonical }), ...instanceFiles(canonical) } });
   await world.addWorktree("second", { "app/message.txt": "second" }, "second");
-  await world.addWorktree(MARKUP_BRANCH, { "app/message.txt": "third" }, "third");
+  third = await world.addWorktree(MARKUP_BRANCH, { "app/message.txt": "third" }, "third");
   ({ url } = await world.coastJson<{ url: string }>(["ui", "--print-url"]));
   browser = await launchBrowser({ ports: [Number(new URL(url).port)] });
   page = await browser.open("about:blank");
@@ -65,8 +66,13 @@ const button = (name: string) => page.getByRole("button", { name, exact: true })
 const link = (name: string) => page.getByRole("link", { name, exact: true });
 const row = (name: string) => page.getByRole("row").filter({ has: link(name) });
 const job = (name: string) => page.getByRole("article", { name, exact: true }).first();
+const list = (name: string) => page.getByRole("list", { name, exact: true });
 const dialog = () => page.getByRole("dialog");
 const listed = () => world.coastJson<InstanceView[]>(["ls"]);
+
+async function inSecond(service: string, ...command: string[]): Promise<string> {
+  return (await world.coastOk(["exec", "second", "--service", service, "--", ...command])).stdout;
+}
 
 async function show(hash: string): Promise<void> {
   await page.evaluate(`location.hash = ${JSON.stringify(hash)}`);
@@ -93,14 +99,14 @@ test("without the token, the page says to run coast ui", async () => {
 
 test("with nothing to show, it says which command to run", async () => {
   await page.goto(url);
-  await shows(page.getByRole("main"), /No instances yet.*coast run/);
+  await shows(page.getByRole("main"), /No instances yet.*coast up/);
 });
 
 test("an instance and a lease made on the command line appear without a reload", async () => {
   await page.evaluate("window.sameDocument = true");
   one = await world.coastJson(["run", "one"]);
   await shows(row("one"), /main.*running.*web.*\d [MG]iB.*\d%/);
-  expect(await row("one").getByRole("link").last().getAttribute("href")).toBe(one.named_url);
+  expect(await row("one").getByRole("link").last().getAttribute("href")).toBe(one.primary_url);
 
   const { port } = await world.coastJson<{ port: number }>(["port"]);
   await shows(page.getByRole("region", { name: "Leases" }), String(port));
@@ -172,6 +178,66 @@ test("an instance is stopped and started", async () => {
   await endsWith("Start second", "second is running.");
   const second = (await listed()).find(({ name }) => name === "second");
   expect(await world.get(`${second?.primary_url}`)).toBe("third");
+});
+
+test("drift is shown with its reason, and Up applies it on the instance's own worktree", async () => {
+  const compose = `${tinyProject({ port: canonical })["compose.yaml"]}`;
+  await world.write({ "compose.yaml": compose.replace('"node", ', '"node", "--watch", ') }, third);
+  await shows(list("Drift of second"), /web: .+\(restart\)/);
+  expect(await list("Drift of one").count()).toBe(0);
+
+  await button("Up second").click();
+  await endsWith("Up second", "second is running.");
+  await list("Drift of second").waitFor({ state: "detached" });
+  expect(await listed()).toContainEqual(expect.objectContaining({ name: "second", worktree_path: third }));
+  expect(await inSecond("web", "cat", "/proc/1/cmdline")).toContain("--watch");
+});
+
+test("an app that dies under its watcher is shown as degraded in both views, until it is back", async () => {
+  await world.write({ "app/server.cjs": 'throw new Error("broken");' }, third);
+  await shows(row("second"), /degraded.*web failing/);
+  await shows(list("Problems of second"), /web .+ Try: coast /);
+  await link("second").click();
+  await page.getByRole("heading", { name: "second", level: 1 }).waitFor();
+  await shows(list("Problems of second"), "web ");
+
+  await world.git(["checkout", "app/server.cjs"], third);
+  await list("Problems of second").waitFor({ state: "detached" });
+  expect(await page.getByRole("main").textContent()).not.toContain("degraded");
+});
+
+test("one service is restarted, or all", async () => {
+  /** The 22nd field of a process's `stat` is the time when it started. */
+  const webStart = () => inSecond("web", "cut", "-d", " ", "-f22", "/proc/1/stat");
+  const before = await webStart();
+  await button("Restart teller in second").click();
+  await endsWith("Restart teller in second", "second is running.");
+  expect(await webStart()).toBe(before);
+
+  await button("Restart web in second").click();
+  await endsWith("Restart web in second", "second is running.");
+  const between = await webStart();
+  expect(between).not.toBe(before);
+
+  await page.goBack();
+  await button("Restart second").click();
+  await endsWith("Restart second", "second is running.");
+  expect(await webStart()).not.toBe(between);
+});
+
+test("an instance that hangs is shown as such, and the news of another still comes", async () => {
+  const frozen = `${(await listed()).find(({ name }) => name === "second")?.container_id}`;
+  await world.docker(["pause", frozen]);
+  try {
+    await world.coastOk(["exec", "one", "--", "docker", "compose", "kill", "web"]);
+    await shows(row("one"), /degraded.*web exited/);
+    await shows(list("Problems of second"), "does not answer");
+  } finally {
+    await world.docker(["unpause", frozen]);
+  }
+  await button("Up one").click();
+  await endsWith("Up one", "one is running.");
+  await shows(row("one"), /running.*✓ web/);
 });
 
 test("the overview fits half a laptop's width", async () => {

@@ -4,8 +4,9 @@ import { InstanceActions } from "./actions/instance-actions.tsx";
 import { BeamTab } from "./beam/tab.tsx";
 import { InstancePage } from "./instance/page.tsx";
 import { Branch, CheckedOut, InstanceLink, InstanceStatus } from "./overview/instance-parts.tsx";
+import { hasNotes, Notes } from "./overview/notes.tsx";
 import { findProject, type InstanceRoute, instanceHash, OVERVIEW_HASH } from "./route.ts";
-import { Empty, Warning } from "./ui/states.tsx";
+import { Empty } from "./ui/states.tsx";
 import { Tabs } from "./ui/tabs.tsx";
 
 const TABS = [
@@ -25,7 +26,6 @@ export function InstanceFrame({ overview, route }: { overview: Overview; route: 
       </div>
     );
   }
-  const Content = route.tab === "beam" ? BeamTab : InstancePage;
   return (
     <div class="stack" key={instance.id}>
       <header class="row">
@@ -42,14 +42,18 @@ export function InstanceFrame({ overview, route }: { overview: Overview; route: 
         </div>
         <InstanceActions project={project} instance={instance} kind="plain" />
       </header>
-      {instance.notice && <Warning text={instance.notice} />}
+      {hasNotes(instance) && <Notes instance={instance} />}
       <Tabs
         label="Views of the instance"
         tabs={TABS}
         selected={route.tab}
         onSelect={(tab) => location.replace(instanceHash(route.project, route.name, tab))}
       >
-        <Content project={project.id} instance={instance} />
+        {route.tab === "beam" ? (
+          <BeamTab project={project.id} instance={instance} />
+        ) : (
+          <InstancePage project={project} instance={instance} />
+        )}
       </Tabs>
     </div>
   );

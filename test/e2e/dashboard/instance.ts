@@ -1,7 +1,6 @@
 import type { Locator, Page } from "playwright-core";
 import { expect, test } from "vitest";
 import { tinyProject } from "../../support/tiny-project.ts";
-import { dynamicPort } from "../../support/world.ts";
 import type { DashboardContext } from "./context.ts";
 
 const SECRET = "sk-live-4f9a7c1e";
@@ -69,8 +68,8 @@ export function instanceTests(context: () => DashboardContext): void {
       .getByRole("table", { name: "Services" })
       .getByRole("row", { name: /web running/ })
       .waitFor();
-    const link = page.getByRole("table", { name: "Ports" }).getByRole("link", { name: /^localhost:2/ });
-    expect(await link.first().getAttribute("href")).toBe(`http://localhost:${dynamicPort(instance)}`);
+    const link = page.getByRole("table", { name: "Ports" }).getByRole("link");
+    expect(await link.first().getAttribute("href")).toBe(instance.primary_url);
     await page.getByRole("img", { name: /^Memory over time: [\d.]+ [MG]iB now/ }).waitFor();
     await page.getByRole("img", { name: /^CPU over time: [\d.]+% now/ }).waitFor();
   });

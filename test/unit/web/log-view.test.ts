@@ -1,5 +1,4 @@
 import { expect, test } from "vitest";
-import { isDataPort } from "../../../src/web/page/instance/addresses.ts";
 import { parseAnsi } from "../../../src/web/page/instance/ansi.ts";
 import { LogBuffer } from "../../../src/web/page/instance/log-buffer.ts";
 import { highlighted, LogIndex, patternOf, stepMatch } from "../../../src/web/page/instance/log-search.ts";
@@ -115,15 +114,4 @@ test("a chart's line breaks where no samples were taken", () => {
     10,
   );
   expect(runs.map(({ length }) => length)).toEqual([3, 2]);
-});
-
-test.each([
-  ["pg", 5432, null, true],
-  ["db", 15432, null, true],
-  ["store", 7000, "registry.test:5000/library/redis:8", true],
-  ["admin", 8081, "mongo-express:1", false],
-  ["web", 3000, "node:20", false],
-])("the port %s (%d, %s) is for data: %s", (logical_name, canonical_port, image, expected) => {
-  const port = { logical_name, canonical_port, dynamic_port: 20000, is_primary: false };
-  expect(isDataPort(port, [{ image, ports: [canonical_port] }])).toBe(expected);
 });

@@ -3,7 +3,7 @@ import type { ProgressEvent } from "../../../src/api/protocol.ts";
 import { NO_PROGRESS, withEvent } from "../../../src/web/page/actions/progress.ts";
 import { findProject, instanceHash, parseRoute, projectSlug } from "../../../src/web/page/route.ts";
 import { formatBytes, formatDuration, formatPath } from "../../../src/web/page/ui/format.ts";
-import { serviceState } from "../../../src/web/page/ui/tones.ts";
+import { instanceState, serviceState } from "../../../src/web/page/ui/tones.ts";
 
 test("an instance's address leads back to it, even when it is named like a tab", () => {
   expect(parseRoute(instanceHash("a/b %", "beam"))).toEqual({
@@ -76,5 +76,16 @@ test.each([
   ["done", null, 0, "neutral", "done"],
   ["missing", null, null, "warn", "missing"],
 ])("a service that is %s with health %s", (status, health, exit_code, tone, text) => {
-  expect(serviceState({ status, health, exit_code })).toEqual({ tone, text });
+  expect(serviceState({ name: "web", status, health, exit_code }, [])).toEqual({ tone, text });
+});
+
+test.each([
+  ["running", "ok", null, "ok", "running"],
+  ["running", "ok", "Docker gave no answer", "neutral", "running"],
+  ["running", null, null, "neutral", "running"],
+  ["running", "degraded", null, "warn", "degraded"],
+  ["running", "failed", null, "bad", "failed"],
+  ["assigning", "degraded", null, "accent", "assigning"],
+])("an instance that is %s with health %s (%s)", (status, health, condition_problem, tone, text) => {
+  expect(instanceState({ status, health, condition_problem })).toEqual({ tone, text });
 });

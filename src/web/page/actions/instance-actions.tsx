@@ -6,19 +6,23 @@ import { useFocusFallback } from "../ui/focus.ts";
 import { AssignDialog } from "./assign-dialog.tsx";
 import { useBusy } from "./jobs.ts";
 import { RemoveDialog } from "./remove-dialog.tsx";
-import { checkOut, endCheckout, startOrStop, type Target } from "./requests.ts";
+import { checkOut, endCheckout, restart, startOrStop, type Target, up } from "./requests.ts";
+
+/** Whether the daemon is away, or the instance is busy with another action. */
+export function useUnavailable({ project, instance }: Target): boolean {
+  const live = useLive();
+  return useBusy(project.id, instance.name) || !live || instance.status === "removing";
+}
 
 export function InstanceActions({ kind, ...target }: Target & { kind: "plain" | "quiet" }): VNode {
-  const { project, instance } = target;
-  const { name, status, checked_out } = instance;
+  const { name, status, checked_out } = target.instance;
   const [dialog, setDialog] = useState<"assign" | "remove">();
   const close = (): void => setDialog(undefined);
-  const live = useLive();
-  const busy = useBusy(project.id, name) || status === "removing";
+  const unavailable = useUnavailable(target);
   const group = useFocusFallback<HTMLDivElement>();
   const down = status === "stopped" || status === "sleeping";
-  const button = (text: string, onClick: () => void): VNode => (
-    <Button kind={kind} disabled={!live || busy} aria-label={`${text} ${name}`} onClick={onClick}>
+  const button = (text: string, onClick: () => void, disabled = false): VNode => (
+    <Button kind={kind} disabled={unavailable || disabled} aria-label={`${text} ${name}`} onClick={onClick}>
       {text}
     </Button>
   );
@@ -28,6 +32,8 @@ export function InstanceActions({ kind, ...target }: Target & { kind: "plain" | 
         ? button("End checkout", () => endCheckout(target))
         : button("Check out", () => checkOut(target))}
       {button("Assign", () => setDialog("assign"))}
+      {button("Up", () => up(target))}
+      {button("Restart", () => restart(target), down)}
       {down
         ? button("Start", () => startOrStop("start", target))
         : button("Stop", () => startOrStop("stop", target))}

@@ -22,7 +22,10 @@ function about(
 function statuses(views: InstanceView | InstanceView[]): string {
   return [views]
     .flat()
-    .map(({ name, status }) => `${name} is ${status}.`)
+    .map(
+      ({ name, status, health }) =>
+        `${name} is ${status}${health && health !== "ok" ? `, but ${health}` : ""}.`,
+    )
     .join(" ");
 }
 
@@ -33,6 +36,20 @@ export function run(project: OverviewProject, worktree: OverviewWorktree): void 
     subject: worktree.path,
     title: `Run ${worktreeLabel(worktree)}`,
     input: { worktree: worktree.path },
+    result: statuses,
+  });
+}
+
+export function up(target: Target): void {
+  startJob({ ...about(target, "Up"), op: "up", result: statuses });
+}
+
+/** With no service, all of them. */
+export function restart(target: Target, service?: string): void {
+  startJob({
+    ...about(target, service ? `Restart ${service} in` : "Restart"),
+    op: "restart",
+    input: { instance: target.instance.name, services: service ? [service] : [] },
     result: statuses,
   });
 }

@@ -7,7 +7,6 @@ import { Button } from "../ui/button.tsx";
 import { Panel } from "../ui/panel.tsx";
 import { Empty } from "../ui/states.tsx";
 import { Table } from "../ui/table.tsx";
-import { isDataPort } from "./addresses.ts";
 
 const SAID_MS = 2000;
 
@@ -41,27 +40,32 @@ function Link({ url }: { url: string }): VNode {
 }
 
 function Addresses({ port, instance }: { port: NamedPortView; instance: OverviewInstance }): VNode {
-  const isData = isDataPort(port, instance.services ?? []);
   const isSkipped = instance.skipped_ports.includes(port.canonical_port);
-  const local = (number: number): VNode =>
-    isData ? <Copyable text={`localhost:${number}`} /> : <Link url={`http://localhost:${number}`} />;
+  const isWeb = port.protocol !== "tcp";
+  const shown = (address: string): VNode => (isWeb ? <Link url={address} /> : <Copyable text={address} />);
   // The primary port goes by the instance's own name, as it does everywhere else.
   const { named_url, named_https_url } = port.is_primary ? instance : port;
-  const named = isData ? [] : [named_url, named_https_url].filter((url) => url !== null);
+  const named = isWeb ? [named_url, named_https_url].filter((url) => url !== null) : [];
   return (
     <dl class="port-addresses">
+      <dt>address</dt>
+      <dd>
+        {port.address ? (
+          shown(port.address)
+        ) : (
+          <span class="bad">Another program has port {port.dynamic_port}</span>
+        )}
+      </dd>
       {named.length > 0 && <dt>named</dt>}
       {named.map((url) => (
         <dd key={url}>
           <Link url={url} />
         </dd>
       ))}
-      <dt>dynamic</dt>
-      <dd>{local(port.dynamic_port)}</dd>
       <dt>canonical</dt>
       <dd>
         {instance.checked_out && !isSkipped ? (
-          local(port.canonical_port)
+          shown(`${isWeb ? `${port.protocol}://` : ""}localhost:${port.canonical_port}`)
         ) : (
           <span class="muted">
             <code>{port.canonical_port}</code>{" "}
@@ -70,6 +74,20 @@ function Addresses({ port, instance }: { port: NamedPortView; instance: Overview
         )}
       </dd>
     </dl>
+  );
+}
+
+/** A page cannot start another browser profile, so it gives the command. */
+function WindowAdvice({ instance }: { instance: OverviewInstance }): VNode | null {
+  const settings = [...new Set(instance.ports.flatMap((port) => port.named_by))];
+  if (settings.length === 0) return null;
+  return (
+    <p class="note note-warn">
+      Its settings name <code>localhost</code> ({settings.join(", ")}), which is this instance only in its own
+      window:
+      <br />
+      <Copyable text={`coast open ${instance.name} --window`} />
+    </p>
   );
 }
 
@@ -89,7 +107,7 @@ export function Ports({ instance }: { instance: OverviewInstance }): VNode {
       ) : (
         <Table
           label="Ports"
-          rows={instance.ports}
+          rows={instance.ports.toSorted((a, b) => Number(b.is_primary) - Number(a.is_primary))}
           rowKey={(port) => port.logical_name}
           columns={[
             { title: "Port", cell: name, class: "port-name" },
@@ -97,6 +115,7 @@ export function Ports({ instance }: { instance: OverviewInstance }): VNode {
           ]}
         />
       )}
+      <WindowAdvice instance={instance} />
     </Panel>
   );
 }

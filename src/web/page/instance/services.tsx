@@ -1,32 +1,57 @@
 import type { VNode } from "preact";
 import type { ServiceView } from "../../../api/views.ts";
-import type { OverviewInstance } from "../../views.ts";
+import { useUnavailable } from "../actions/instance-actions.tsx";
+import { restart, type Target } from "../actions/requests.ts";
 import { Status } from "../ui/badge.tsx";
+import { Button } from "../ui/button.tsx";
 import { Panel } from "../ui/panel.tsx";
 import { Empty, ErrorNote, Loading } from "../ui/states.tsx";
 import { type Column, Table } from "../ui/table.tsx";
-import { serviceState } from "../ui/tones.ts";
+import { FAILING, serviceState } from "../ui/tones.ts";
 
 const NONE = "–";
 
-const COLUMNS: Column<ServiceView>[] = [
-  { title: "Service", cell: ({ name }) => name, class: "mono wrap" },
-  { title: "State", cell: (service) => <Status tone={serviceState(service).tone}>{service.status}</Status> },
-  {
-    title: "Health",
-    cell: (service) => (
-      <span class={service.health ? serviceState(service).tone : "muted"}>{service.health ?? NONE}</span>
-    ),
-  },
-  {
-    title: "Exit code",
-    cell: ({ exit_code }) => <span class={exit_code ? "bad" : "muted"}>{exit_code ?? NONE}</span>,
-    class: "num",
-  },
-  { title: "Image", cell: ({ image }) => <span class="muted">{image ?? NONE}</span>, class: "mono wrap" },
-];
+type Props = Target & { isDown: boolean };
 
-function Content({ instance: { name, services, services_problem } }: { instance: OverviewInstance }): VNode {
+function RestartButton({ service, isDown, ...target }: Props & { service: string }): VNode {
+  return (
+    <Button
+      kind="quiet"
+      disabled={useUnavailable(target) || isDown}
+      aria-label={`Restart ${service} in ${target.instance.name}`}
+      onClick={() => restart(target, service)}
+    >
+      Restart
+    </Button>
+  );
+}
+
+function columnsOf(props: Props): Column<ServiceView>[] {
+  const state = (service: ServiceView): ReturnType<typeof serviceState> =>
+    serviceState(service, props.instance.problems);
+  return [
+    { title: "Service", cell: ({ name }) => name, class: "mono wrap" },
+    { title: "State", cell: (service) => <Status tone={state(service).tone}>{service.status}</Status> },
+    {
+      title: "Health",
+      cell: (service) => {
+        const { tone, text } = state(service);
+        const health = text === FAILING ? text : service.health;
+        return <span class={health ? tone : "muted"}>{health ?? NONE}</span>;
+      },
+    },
+    {
+      title: "Exit code",
+      cell: ({ exit_code }) => <span class={exit_code ? "bad" : "muted"}>{exit_code ?? NONE}</span>,
+      class: "num",
+    },
+    { title: "Image", cell: ({ image }) => <span class="muted">{image ?? NONE}</span>, class: "mono wrap" },
+    { title: "Action", cell: ({ name }) => <RestartButton {...props} service={name} />, class: "num" },
+  ];
+}
+
+function Content(props: Props): VNode {
+  const { name, services, services_problem } = props.instance;
   if (services_problem)
     return <ErrorNote error={{ message: services_problem, hint: `See: \`coast ps ${name}\`` }} />;
   if (!services) return <Loading what="services" />;
@@ -37,15 +62,15 @@ function Content({ instance: { name, services, services_problem } }: { instance:
       label="Services"
       rows={services}
       rowKey={(service) => service.container_id ?? service.name}
-      columns={COLUMNS}
+      columns={columnsOf(props)}
     />
   );
 }
 
-export function Services({ instance }: { instance: OverviewInstance }): VNode {
+export function Services(props: Props): VNode {
   return (
     <Panel title="Services">
-      <Content instance={instance} />
+      <Content {...props} />
     </Panel>
   );
 }

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import type { OverviewInstance } from "../../views.ts";
 import { Badge, Status } from "../ui/badge.tsx";
-import { instanceTone, serviceState } from "../ui/tones.ts";
+import { instanceState, serviceState } from "../ui/tones.ts";
 
 interface Props {
   instance: OverviewInstance;
@@ -18,12 +18,12 @@ export function ExternalLink({ url }: { url: string }): VNode {
 }
 
 export function InstanceLink({ instance }: Props): VNode | null {
-  const url = instance.named_url ?? instance.primary_url;
-  return url ? <ExternalLink url={url} /> : null;
+  return instance.primary_url ? <ExternalLink url={instance.primary_url} /> : null;
 }
 
 export function InstanceStatus({ instance }: Props): VNode {
-  return <Status tone={instanceTone(instance.status)}>{instance.status}</Status>;
+  const { tone, text } = instanceState(instance);
+  return <Status tone={tone}>{text}</Status>;
 }
 
 export function CheckedOut({ instance }: Props): VNode | null {
@@ -48,7 +48,7 @@ export function Branch({ instance }: Props): VNode {
 }
 
 /** A service in trouble is always named, with its state. Many sound ones are only counted. */
-export function Health({ instance: { services, services_problem, status } }: Props): VNode {
+export function Health({ instance: { services, services_problem, status, problems } }: Props): VNode {
   if (services_problem)
     return (
       <Badge tone="warn" title={services_problem}>
@@ -56,7 +56,7 @@ export function Health({ instance: { services, services_problem, status } }: Pro
       </Badge>
     );
   if (!services?.length || status === "stopped" || status === "sleeping") return <span class="muted">–</span>;
-  const states = services.map((service) => ({ name: service.name, ...serviceState(service) }));
+  const states = services.map((service) => ({ name: service.name, ...serviceState(service, problems) }));
   const sound = states.filter(({ tone }) => tone === "ok");
   const counted = states.length > MOST_SERVICES_NAMED && sound.length > 1;
   return (

@@ -4,8 +4,8 @@ import { InstanceActions } from "../actions/instance-actions.tsx";
 import { useFeed } from "../connection.ts";
 import { instanceHash } from "../route.ts";
 import { formatBytes, formatPercent } from "../ui/format.ts";
-import { Warning } from "../ui/states.tsx";
 import { Branch, CheckedOut, Health, InstanceLink, InstanceStatus } from "./instance-parts.tsx";
+import { hasNotes, Notes } from "./notes.tsx";
 
 function Usage({ id }: { id: string }): VNode {
   const sample = useFeed("stats")?.[id]?.at(-1);
@@ -76,16 +76,26 @@ export function Instances({ project, slug }: { project: OverviewProject; slug: s
                 <div class="line">
                   <InstanceLink instance={instance} />
                 </div>
+                {instance.ports.some((port) => port.named_by.length > 0) && (
+                  <div class="line">
+                    <code
+                      class="muted clip"
+                      title="Its settings name localhost, so it needs a window of its own"
+                    >
+                      coast open {instance.name} --window
+                    </code>
+                  </div>
+                )}
               </td>
               <Usage id={instance.id} />
               <td class="cell-actions">
                 <InstanceActions project={project} instance={instance} kind="quiet" />
               </td>
             </tr>
-            {instance.notice && (
+            {hasNotes(instance) && (
               <tr class="notice">
                 <td colSpan={7}>
-                  <Warning text={instance.notice} />
+                  <Notes instance={instance} />
                 </td>
               </tr>
             )}

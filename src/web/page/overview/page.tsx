@@ -29,7 +29,7 @@ function Project({ overview, project }: { overview: Overview; project: OverviewP
           <Instances project={project} slug={projectSlug(project, overview.projects)} />
         ) : (
           <p class="pad muted">
-            No instances. Run a worktree here, or with <code>coast run</code> in its folder.
+            No instances. Run a worktree here, or with <code>coast up</code> in its folder.
           </p>
         )}
       </div>
@@ -50,7 +50,7 @@ export function OverviewPage({ overview }: { overview: Overview }): VNode {
       <h1 class="sr-only">Overview</h1>
       {projects.length === 0 && (
         <div class="panel welcome">
-          <Empty title="No instances yet" command="coast run">
+          <Empty title="No instances yet" command="coast up">
             Run this in a git repository that has a compose file or a Coastfile. The instance will appear
             here.
           </Empty>
