@@ -45,6 +45,8 @@ export function isBound({ binds, masks }: Watch, path: string): boolean {
 /** Where the rule copies a file to. Never into a bind, which would write to the user's own folders. */
 export function syncTarget(watch: Watch, rule: WatchRule, file: string): string | undefined {
   if (!rule.action.startsWith("sync") || !rule.target) return undefined;
-  const target = posix.join("/", rule.target, posix.relative(rule.path, file));
+  // A rule for one file may name the folder that it goes into.
+  const below = posix.relative(rule.path, file) || (rule.target.endsWith("/") ? posix.basename(file) : "");
+  const target = posix.join("/", rule.target, below);
   return isBound(watch, target) ? undefined : target;
 }

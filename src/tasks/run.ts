@@ -1,6 +1,7 @@
 import type { Request } from "../api/handlers.ts";
 import type { Checked, Outputs } from "../api/operations.ts";
 import { attach } from "../instance/attach.ts";
+import { warnOfDrift } from "../instance/condition.ts";
 import type { Coast, Instance } from "../instance/context.ts";
 import { startCommand } from "../instance/exec.ts";
 import { reachSettled } from "../instance/reach.ts";
@@ -46,7 +47,10 @@ export async function runTask(
   // A file that was not read might have had the task that this name means, and a misspelt key changes an entry.
   if (input.name !== qualifiedName(task)) catalog.warnings.forEach(warn);
   const command = await commandOf(catalog, task, input.args);
-  const placement = await placeTask(coast, reached, task, files.root, call);
+  const [placement] = await Promise.all([
+    placeTask(coast, reached, task, files.root, call),
+    warnOfDrift(coast, instance, call),
+  ]);
 
   const child = await startCommand(
     coast,

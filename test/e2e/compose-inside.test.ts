@@ -113,6 +113,10 @@ test("a failed build fails the command, and the service runs on", async () => {
   await expectServed("three");
 });
 
+test("a pull that reaches no registry fails", async () => {
+  expect(await sh("docker compose pull tools || echo $?")).toBe("1");
+});
+
 test("down and up keep the data, and another project's down -v does not reach it", async () => {
   await sh("docker compose exec -T web touch /data/kept; docker compose -f compose.test.yaml down -v");
   expect(await sh("docker compose down; docker compose ps -q")).toBe("");

@@ -165,7 +165,8 @@ async function bringLevel(session: Session, names: string[], oneOff: string[] = 
   ];
   await runCompose({ ...composeCommand(inner, stack.before, args), model, env: envOf(stack) }, call);
   await fixAddresses(inner, model.name, created, addresses);
-  await syncBeforeStart(stack.runtime, stack.before, created.filter(stack.isOwn));
+  for (const warning of await syncBeforeStart(stack.runtime, stack.before, created.filter(stack.isOwn)))
+    call.progress.warn(warning);
   return model;
 }
 
@@ -250,6 +251,30 @@ async function up(session: Session, named: string[]): Promise<Rest> {
       : code;
 }
 
+/** `build` and `pull`, which leave the containers as they are. */
+async function makeOnly(session: Session, named: string[]): Promise<Rest> {
+  const { coast, stack, invocation, call } = session;
+  const { command, flags } = invocation;
+  const { model, services } = stack.target;
+  const chosen = named.length > 0 ? named : Object.keys(services);
+  const all = hasFlag(flags, "--with-dependencies", "--include-deps")
+    ? withDependencies(model, chosen)
+    : chosen;
+  const names = all.filter((name) => isBuilt(services[name]?.source ?? "") === (command === "build"));
+  if (names.length === 0) call.progress.note(`There is nothing to ${command}.`);
+  let code = 0;
+  // coast goes on with the host's copy when a pull fails, but here the pull is what was asked for.
+  const warn = (message: string): void => {
+    if (message.startsWith("Cannot pull") && !hasFlag(flags, "--ignore-pull-failures")) code = 1;
+    call.progress.warn(message);
+  };
+  await provideImages(coast, stack, names, wishOf(session), {
+    ...call,
+    progress: { ...call.progress, warn },
+  });
+  return async () => code;
+}
+
 /** The operands that the instance has. Compose has refused those that the files lack. */
 function presentServices({ stack, call }: Session, named: string[]): string[] {
   const absent = named.filter((name) => !Object.hasOwn(stack.target.services, name));
@@ -262,22 +287,12 @@ function presentServices({ stack, call }: Session, named: string[]): string[] {
 
 /** Does the part of a command that needs the compose files. The caller holds the instance's turn. */
 export async function act(session: Session, operands: string[]): Promise<Rest> {
-  const { coast, stack, invocation, call } = session;
+  const { coast, stack, invocation } = session;
   const { command = "", flags } = invocation;
   const named = presentServices(session, operands);
   if (command === "run") return run(session, named[0] ?? "");
   if (["up", "create", "watch", "scale"].includes(command)) return up(session, named);
-  if (command === "build" || command === "pull") {
-    const { model, services } = stack.target;
-    const chosen = named.length > 0 ? named : Object.keys(services);
-    const all = hasFlag(flags, "--with-dependencies", "--include-deps")
-      ? withDependencies(model, chosen)
-      : chosen;
-    const names = all.filter((name) => isBuilt(services[name]?.source ?? "") === (command === "build"));
-    if (names.length === 0) call.progress.note(`There is nothing to ${command}.`);
-    await provideImages(coast, stack, names, wishOf(session), call);
-    return async () => 0;
-  }
+  if (command === "build" || command === "pull") return makeOnly(session, named);
   const words = [command, ...wordsOf(flags), "--", ...named];
   if (command === "config" || command === "rm") return async () => inside(session, modelOf(stack), words);
   const code = await onHost(session, modelOf(stack), words);

@@ -158,11 +158,19 @@ export async function syncService(
   return { containers, fired: plan.fired };
 }
 
-/** For containers that exist and are about to start, so that no process starts on old files. */
+/**
+ * For containers that exist and are about to start, so that no process starts on old files. Gives warnings:
+ * plain `up` starts a service whose files cannot be synced, and the watcher tries again once it runs.
+ */
 export async function syncBeforeStart(
   runtime: Runtime,
   deployment: Deployment,
   services: string[],
-): Promise<void> {
-  await allFinished(services.map((service) => syncService(runtime, deployment, service, true)));
+): Promise<string[]> {
+  const results = await Promise.allSettled(
+    services.map((service) => syncService(runtime, deployment, service, true)),
+  );
+  return results.flatMap((result) =>
+    result.status === "rejected" ? `develop.watch: ${messageOf(result.reason)}` : [],
+  );
 }

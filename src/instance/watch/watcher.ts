@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { FSWatcher } from "chokidar";
 import { ruleMatchers } from "../../build/watch-rules.ts";
 import { deployedWatch, type Watch } from "../../compose/watch.ts";
+import { masked } from "../../data/secrets/hiding.ts";
 import type { InstanceRecord } from "../../state/records.ts";
 import { type Call, loggedProgress } from "../../support/call.ts";
 import { digest } from "../../support/digest.ts";
@@ -14,6 +15,7 @@ import { readStack, type Site } from "../compose/stack.ts";
 import { type Coast, current, gateOf, turnOf, updateInstance } from "../context.ts";
 import { readDeployment } from "../deployment.ts";
 import { worktreeHasChanged } from "../mend.ts";
+import { hideStored } from "../secrets/given.ts";
 import { serviceContainers, stopServices } from "../service-containers.ts";
 import { runServiceHook } from "../service-hooks.ts";
 import { startServices } from "../start-services.ts";
@@ -117,7 +119,8 @@ class InstanceWatcher {
   private async pass(): Promise<void> {
     const { coast, record, call } = this;
     if (call.signal.aborted) return;
-    const { model } = await readDeployment(coast, current(coast, record));
+    const deployment = await readDeployment(coast, current(coast, record));
+    const { model } = deployment;
     const services = Object.keys(model.services).filter((name) => deployedWatch(model.services[name]));
     await this.follow(services.flatMap((name) => deployedWatch(model.services[name]) ?? []));
     for (const service of services) {
@@ -131,8 +134,11 @@ class InstanceWatcher {
         if (commands) this.failures.delete(service);
       } catch (error) {
         if (call.signal.aborted) return;
-        call.progress.warn(NOTICE + messageOf(error));
-        this.failures.set(service, messageOf(error));
+        // A build or a command may have printed a secret.
+        await hideStored(coast, current(coast, record), deployment, call);
+        const message = masked(call, messageOf(error));
+        call.progress.warn(NOTICE + message);
+        this.failures.set(service, message);
       }
     }
     if (services.length > 0) await this.tell();

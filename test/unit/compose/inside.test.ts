@@ -72,6 +72,12 @@ describe("develop.watch", () => {
     ]);
   });
 
+  test("a rule for one file names the file, or with a slash its folder", () => {
+    const targetOf = (target: string): unknown =>
+      syncTarget(watchOf(), { ...sync, path: "/repo/a", target }, "/repo/a");
+    expect(["/etc/b", "/etc/"].map(targetOf)).toEqual(["/etc/b", "/etc/a"]);
+  });
+
   test("a known container gets what changed", () => {
     expect(planSync(watchOf(sync), record, { containers: ["a"], files })).toEqual({
       copy: files.slice(1),
