@@ -18,3 +18,11 @@ export interface ConditionView {
   problems: Problem[];
   drift: Drift[];
 }
+
+/** One line for each reason, with the services that it concerns. */
+export function driftLines(drift: Drift[]): string[] {
+  return [...new Set(drift.map(({ reason }) => reason))].map((reason) => {
+    const services = drift.flatMap((each) => (each.reason === reason && each.service) || []);
+    return services.length > 0 ? `${services.join(", ")}: ${reason}` : reason;
+  });
+}

@@ -3,7 +3,7 @@ import { COMMANDS, SECTIONS } from "./commands/table.ts";
 import { columns, paragraphs, type Style } from "./text.ts";
 
 const TOUR = [
-  "coast run                     # this worktree gets its own running copy",
+  "coast up                      # this worktree gets its own running copy, or an update of it",
   "coast exec -- make test       # run a command in it",
   "coast checkout                # localhost:3000 is now this copy's",
   "coast help run                # a command's flags and examples",

@@ -1,3 +1,4 @@
+import { driftLines } from "../api/condition.ts";
 import type { InstanceView } from "../api/views.ts";
 import { shellWord } from "../support/shell-word.ts";
 import { lines, type Style } from "./text.ts";
@@ -8,9 +9,6 @@ export function showHealth({ health }: InstanceView, style: Style): string {
 }
 
 export function showCondition({ name, notice, problems, drift }: InstanceView, style: Style): string {
-  const differences = drift.map(
-    ({ service, reason }) => `  ${service === null ? "" : `${service}: `}${reason}`,
-  );
   return lines(
     notice && `${style.yellow(`${name}:`)} ${notice}`,
     ...problems.map(
@@ -18,7 +16,7 @@ export function showCondition({ name, notice, problems, drift }: InstanceView, s
         `${style.red(`${name}:`)} ${service === null ? "" : `${service} `}${reason}. Try: ${hint}`,
     ),
     drift.length > 0 &&
-      `${style.yellow(`${name}:`)} It is behind its worktree. To update it: coast up ${shellWord(name)}`,
-    ...differences,
+      `${style.yellow(name)} is behind its worktree. To update it: coast up ${shellWord(name)}`,
+    ...driftLines(drift).map((line) => `  ${line}`),
   );
 }

@@ -1,5 +1,5 @@
+import { driftLines } from "../api/condition.ts";
 import { storeExists } from "../build/layer-store.ts";
-import { describeDrift } from "../instance/condition.ts";
 import { hasLostItsData, stopContainer } from "../instance/container.ts";
 import {
   type Coast,
@@ -182,7 +182,7 @@ class Examination {
 
   private async drift(deployment: Deployment): Promise<Problem[]> {
     const drift = await driftOf(this.coast, this.instance, deployment);
-    const message = `${this.name} is behind its worktree: ${describeDrift(drift)}.`;
+    const message = `${this.name} is behind its worktree: ${driftLines(drift).join("; ")}.`;
     return drift.length > 0 ? [this.problem("instance-behind", message, `Run: ${this.command("up")}`)] : [];
   }
 }

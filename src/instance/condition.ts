@@ -1,4 +1,4 @@
-import type { ConditionView, Drift, Problem } from "../api/condition.ts";
+import { type ConditionView, driftLines, type Problem } from "../api/condition.ts";
 import type { InstanceRecord } from "../state/records.ts";
 import type { Call } from "../support/call.ts";
 import { messageOf } from "../support/errors.ts";
@@ -59,7 +59,13 @@ async function conditionNow(coast: Coast, instance: Instance, runtime: Runtime):
     problemsOf(coast, instance, runtime, read.value),
     driftOf(coast, instance, read.value),
   ]);
-  return { health: problems.length > 0 ? "degraded" : "ok", problems, drift };
+  // Old dependencies are the likely cause of a crash in a service that is behind.
+  const hinted = problems.map((problem) =>
+    drift.some(({ service }) => service !== null && service === problem.service)
+      ? { ...problem, hint: `coast up ${shellWord(instance.name)}` }
+      : problem,
+  );
+  return { health: problems.length > 0 ? "degraded" : "ok", problems: hinted, drift };
 }
 
 async function examineOne(coast: Coast, id: string): Promise<void> {
@@ -84,10 +90,6 @@ export async function examine(coast: Coast, records: Pick<InstanceRecord, "id">[
   await Promise.all(records.map(({ id }) => examineOne(coast, id)));
 }
 
-export function describeDrift(drift: Drift[]): string {
-  return drift.map(({ service, reason }) => (service === null ? reason : `${service}: ${reason}`)).join("; ");
-}
-
 /** For a command that runs in the instance, whose result may not be that of the worktree's code. */
 export async function warnOfDrift(coast: Coast, instance: Instance, call: Call): Promise<void> {
   const { name } = instance;
@@ -97,6 +99,6 @@ export async function warnOfDrift(coast: Coast, instance: Instance, call: Call):
   const drift = await driftOf(coast, instance, read.value);
   if (drift.length === 0) return;
   call.progress.warn(
-    `${name} is behind its worktree (${describeDrift(drift)}). To update it: coast up ${shellWord(name)}`,
+    `${name} is behind its worktree (${driftLines(drift).join("; ")}). To update it: coast up ${shellWord(name)}`,
   );
 }

@@ -84,7 +84,8 @@ async function containerProblems(
       };
       const fault = faultOf(expected, seen);
       if (!container || seen?.state !== "running") {
-        if (fault) return [problem(instance, name, fault, "down")];
+        const hint = container ? {} : { hint: `coast up ${shellWord(instance.name)}` };
+        if (fault) return [{ ...problem(instance, name, fault, "down"), ...hint }];
         continue;
       }
       const mayHaveCrashed = fault !== undefined || (bindsWorkspace && seen.listening.length === 0);

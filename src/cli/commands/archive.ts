@@ -42,7 +42,7 @@ function showRestored({ path, branch, notice, snapshot }: Restored, { style }: {
     `Restored ${style.bold(path)} ${branch === null ? "with a detached HEAD" : `on ${branch}`}`,
     notice && `  ${notice}`,
     leftOut(snapshot),
-    `Start an instance with: coast run -w ${shellWord(path)}`,
+    `Start an instance with: coast up -w ${shellWord(path)}`,
     `The snapshot stays until: coast worktree forget ${snapshot.id}`,
   );
 }

@@ -22,7 +22,8 @@ const KEEP_FLAG = {
 
 /** Without the services that were left alone. */
 function showChanges(view: AssignView, style: Style): string {
-  return showAssign({ ...view, plan: view.plan.filter(({ action }) => action !== "none") }, style);
+  const plan = view.plan.filter(({ action }) => action !== "none");
+  return lines(plan.length === 0 && "Already up to date.", showAssign({ ...view, plan }, style));
 }
 
 export const INSTANCE_COMMANDS: Command[] = [
