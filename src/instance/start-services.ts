@@ -204,7 +204,7 @@ async function bringUp(start: Start, call: Call): Promise<void> {
   const { runtime, deployment, services } = start;
   try {
     const containers = await createContainers(start, call);
-    await syncBeforeStart(runtime, deployment, services);
+    for (const warning of await syncBeforeStart(runtime, deployment, services)) call.progress.warn(warning);
     if (startsThroughCompose(deployment.model, services))
       await runUp(start, up(["--detach", "--no-recreate"], services), call);
     else await startDirectly(runtime.inner, containers);

@@ -33,7 +33,7 @@ export const SKILL = [
     "coast exec --service SERVICE -- COMMAND  # in a service's container, with its tools and variables",
     "coast exec -- COMMAND                    # in /workspace, where the usual ports are on localhost",
   ),
-  "The exit code is the command's, or 125 when coast itself failed. No shell reads COMMAND, so wrap pipes in `sh -c`.",
+  "The exit code is the command's, or 125 when coast itself failed. No shell reads COMMAND, so wrap pipes in `sh -c`. A task or command may call docker compose: it acts on this instance.",
   "## Read logs",
   commands(
     "coast logs --tail 50          # never follow: that does not end",
