@@ -64,7 +64,7 @@ export const instanceInputs = {
   ports: onInstance,
   logs: onInstance.extend({
     services: z.array(word).default([]),
-    tail: z.union([z.int().min(0), z.literal("all")]).optional(),
+    tail: z.union([z.int().min(0), z.literal("all")]).default(200),
     since: word.optional(),
     follow: flag,
   }),

@@ -15,12 +15,11 @@ import { reachNow, reachSettled } from "./reach.ts";
 import { requireService, type ServiceContainer, serviceContainers } from "./service-containers.ts";
 
 const RESCAN_MS = 300;
-const DEFAULT_TAIL = 200;
 const TIMESTAMP = /\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{9}Z /g;
 
 export interface LogRequest {
   services: string[];
-  tail?: number | "all";
+  tail: number | "all";
   since?: string;
   follow: boolean;
 }
@@ -191,7 +190,7 @@ export async function showLogs(
     request.services,
     call,
   );
-  await reader.showPast(runtime, request.tail ?? (since ? "all" : DEFAULT_TAIL), since);
+  await reader.showPast(runtime, request.tail, since);
   while (request.follow) {
     throwIfInterrupted(call.signal);
     try {

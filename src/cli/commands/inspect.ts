@@ -13,6 +13,32 @@ const PORTS = operation({
   show: (result, { style }) => showPorts(result, style) || "No ports.",
 });
 
+const LOGS = operation({
+  op: "logs",
+  summary: "Print the logs of an instance's services",
+  details: "The first word is the instance when the project has one of that name.",
+  words: [
+    { ...INSTANCE, ifInstance: true },
+    { name: "SERVICE", key: "services", rest: true },
+  ],
+  flags: [
+    { name: "service", key: "services", value: "SERVICE", repeats: true, help: "Only this service" },
+    {
+      name: "tail",
+      value: "N|all",
+      alone: "all",
+      numeric: true,
+      help: "How many lines to go back; 200 by default",
+    },
+    { name: "since", value: "TIME", help: "Only lines from this long ago, as in 5m, or after this time" },
+    { name: "follow", short: "f", help: "Keep printing new lines until Ctrl-C" },
+  ],
+  examples: ["coast logs", "coast logs dev-1 web -f", "coast logs db --tail all", "coast logs --since 5m"],
+  showItem: ({ service, line }, { input, style }) =>
+    new Set(input.services).size === 1 ? line : `${style.cyan(`${service} |`)} ${line}`,
+  follows: ({ follow }) => follow === true,
+});
+
 export const INSPECT_COMMANDS: Command[] = [
   operation({
     op: "lookup",
@@ -39,29 +65,10 @@ export const INSPECT_COMMANDS: Command[] = [
     show: (result, { style }) => showServices(result, style),
   }),
   { ...PORTS, run: (session) => (session.local.leases ? LIST_LEASES : PORTS).run(session) },
-  operation({
-    op: "logs",
-    summary: "Print the logs of an instance's services",
-    details: "The first word is the instance when the project has one of that name.",
-    words: [
-      { ...INSTANCE, ifInstance: true },
-      { name: "SERVICE", key: "services", rest: true },
-    ],
-    flags: [
-      { name: "service", key: "services", value: "SERVICE", repeats: true, help: "Only this service" },
-      {
-        name: "tail",
-        value: "N|all",
-        alone: "all",
-        numeric: true,
-        help: "How many lines to go back; 200 by default",
-      },
-      { name: "since", value: "TIME", help: "Only lines from this long ago, as in 5m, or after this time" },
-      { name: "follow", short: "f", help: "Keep printing new lines until Ctrl-C" },
-    ],
-    examples: ["coast logs", "coast logs dev-1 web -f", "coast logs db --tail all", "coast logs --since 5m"],
-    showItem: ({ service, line }, { input, style }) =>
-      new Set(input.services).size === 1 ? line : `${style.cyan(`${service} |`)} ${line}`,
-    follows: ({ follow }) => follow === true,
-  }),
+  {
+    ...LOGS,
+    // The default of 200 lines would cut the span short without a word.
+    run: (session) =>
+      LOGS.run(session.input.since ? { ...session, input: { tail: "all", ...session.input } } : session),
+  },
 ];

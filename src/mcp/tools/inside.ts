@@ -12,7 +12,7 @@ export const LOGS = tool({
     ...INSTANCE_FIELD,
     services: "Only these services. By default, all of them.",
     tail: 'How many lines of each service, or "all".',
-    since: 'Only lines from this long ago, such as "5m", or after this ISO time.',
+    since: 'Only lines from this long ago, such as "5m", or after this ISO time. `tail` still applies.',
   },
   ownOutput: true,
   line: ({ service, line }) => `${service} | ${line}`,

@@ -65,7 +65,7 @@ test("the vault gives back each deployment, definition and secret", async () => 
     model: { services: { db: { image: "postgres:17" } } },
   });
 
-  const first = instanceOf(site, instances[0]);
+  const first = instanceOf({ ...site, door: { urlsOf: () => ({}) } }, instances[0]);
   const extracted = await readExtracted(site, PROJECT);
   expect(decoded(extracted[keyOf("token", first.build.coastfile.secrets.token)].base64)).toBe("dummy-token");
   expect(decoded((await readOverrides(site, first)).token)).toBe("dummy-override");
