@@ -1,12 +1,13 @@
 import { once } from "node:events";
 import { existsSync } from "node:fs";
-import { chmod, readFile, writeFile } from "node:fs/promises";
+import { readFile, writeFile } from "node:fs/promises";
 import { createServer, type Server } from "node:http";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import type { Outputs } from "../../src/api/operations.ts";
 import type { InstanceView } from "../../src/api/views.ts";
+import { startBrowserNetwork } from "../support/browser-network.ts";
 import { freePort } from "../support/network.ts";
 import { NODE } from "../support/stored-images.ts";
 import { dynamicPort, startWorld, type World } from "../support/world.ts";
@@ -90,19 +91,22 @@ test("through its proxy, localhost is the instance, by SOCKS5, plain HTTP and CO
   expect(await curl(one.browser_proxy, local(ports.other))).toBe("the host");
 });
 
-test("run names the setting that needs the window, and open then uses it", async () => {
+test("run names the setting that needs the window, and open then shows it in Chromium", async () => {
   expect(firstRun).toMatch(/API_URL of web.*coast open one --window/s);
+  // Only the proxy's port exists in this network, so the page can come by no other way.
+  await using network = await startBrowserNetwork([Number(new URL(String(two.browser_proxy)).port)]);
   const chromium = join(world.root, "chromium");
-  await writeFile(chromium, '#!/bin/sh\nprintf "%s\\n" "$@" >"$0.args"\n');
-  await chmod(chromium, 0o755);
-  const argumentsOf = async (...flags: string[]): Promise<string[]> => {
-    await world.coastOk(["open", "two", ...flags], { env: { BROWSER: chromium } });
-    return (await readFile(`${chromium}.args`, "utf8")).trim().split("\n");
-  };
-  expect(await argumentsOf()).toEqual(
-    expect.arrayContaining([`--proxy-server=${two.browser_proxy}`, local(ports.web)]),
-  );
-  expect(await argumentsOf("--tab")).toEqual([two.primary_url]);
+  const flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --dump-dom";
+  const script = `nsenter --net="$NETWORK" -- timeout 120 chromium ${flags} "$@" >"$0.part" && mv "$0.part" "$0.page"`;
+  await writeFile(chromium, `#!/bin/sh\n${script}\n`, { mode: 0o755 });
+  await world.coastOk(["open", "two"], {
+    env: { BROWSER: chromium, NETWORK: network.namespace, HOME: world.root },
+  });
+  await world.waitFor("the page", () => existsSync(`${chromium}.page`));
+  expect(await readFile(`${chromium}.page`, "utf8")).toContain("web of side");
+
+  const tab = await world.coastJson<Outputs["open"]>(["open", "two", "--tab"]);
+  expect(tab).toEqual({ url: two.primary_url, instance: "two", port: "web" });
   expect(await world.coast(["open", "two", "--window"], { env: { BROWSER: "true" } })).toMatchObject({
     exitCode: 1,
     stderr: expect.stringContaining("BROWSER names no Chrome"),
