@@ -84,7 +84,7 @@ test("an entry runs in its service, and a script in the one that has npm", async
 test("coast's own failures exit with 125, and give the fix", async () => {
   const failure = (text: string) => ({ exitCode: 125, stderr: expect.stringContaining(text) });
   expect(await task(["wher"], { cwd: world.repo })).toMatchObject(failure("Did you mean where?"));
-  expect(await task(["where"], { cwd: world.repo })).toMatchObject(failure("coast run"));
+  expect(await task(["where"], { cwd: world.repo })).toMatchObject(failure("coast up"));
   expect(await task(["absent"])).toMatchObject(failure("[coast.setup]"));
 });
 
