@@ -15,6 +15,7 @@ const QUIET_FLAGS = [
   "--no-first-run",
 ];
 const LAUNCHER = '#!/bin/sh\nexec nsenter --net="$BROWSER_NETWORK" -- chromium "$@"\n';
+const PROFILE_FLAG = "--user-data-dir=";
 const TIMEOUT_MS = 90_000;
 
 export interface BrowserOptions {
@@ -22,6 +23,8 @@ export interface BrowserOptions {
   ports: [number, ...number[]];
   /** The certificate file of an authority that this browser, and nothing else, is to trust. */
   authority?: string;
+  /** Chromium's flags, as `coast open --window` gives them. They may name a profile and a proxy. */
+  flags?: string[];
 }
 
 export interface Browser extends AsyncDisposable {
@@ -37,7 +40,7 @@ async function trust(authority: string, home: string): Promise<void> {
 }
 
 /** The `chromium` of PATH, headless, with a home folder of its own. */
-export async function launchBrowser({ ports, authority }: BrowserOptions): Promise<Browser> {
+export async function launchBrowser({ ports, authority, flags = [] }: BrowserOptions): Promise<Browser> {
   requireSealed();
   const home = await mkdtemp(join(tmpdir(), "browser-"));
   const executablePath = join(home, "launch");
@@ -46,8 +49,17 @@ export async function launchBrowser({ ports, authority }: BrowserOptions): Promi
 
   const network = await startBrowserNetwork(ports);
   const env = { PATH: `${process.env.PATH}`, HOME: home, BROWSER_NETWORK: network.namespace };
-  const browser = await chromium.launch({ executablePath, args: QUIET_FLAGS, env, timeout: TIMEOUT_MS });
-  const context = await browser.newContext();
+  // Playwright takes the profile as an argument, and refuses it as a flag.
+  const profile = flags.find((flag) => flag.startsWith(PROFILE_FLAG));
+  const context = await chromium.launchPersistentContext(
+    profile?.slice(PROFILE_FLAG.length) ?? join(home, "profile"),
+    {
+      executablePath,
+      args: [...QUIET_FLAGS, ...flags.filter((flag) => flag !== profile)],
+      env,
+      timeout: TIMEOUT_MS,
+    },
+  );
   context.setDefaultTimeout(TIMEOUT_MS);
   return {
     async open(url) {
@@ -56,7 +68,7 @@ export async function launchBrowser({ ports, authority }: BrowserOptions): Promi
       return page;
     },
     async [Symbol.asyncDispose]() {
-      await browser.close();
+      await context.close();
       await network[Symbol.asyncDispose]();
       await rm(home, { recursive: true, force: true, maxRetries: 5 });
     },
