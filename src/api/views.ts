@@ -105,6 +105,8 @@ export interface ServiceView {
   image: string | null;
   /** The ports that the service publishes on the instance. */
   ports: number[];
+  /** From `ps`, when the instance's `problems` name the service. */
+  problem?: string;
 }
 
 export interface LogLine {

@@ -59,9 +59,9 @@ function showAddresses(instance: InstanceView, style: Style): string {
 }
 
 export function showInstance(instance: InstanceView, style: Style): string {
-  const state = `${showStatus(instance.status, style)}${showHealth(instance, style)}${instance.checked_out ? ` and ${checkedOut(instance)}` : ""}`;
+  const state = `${showStatus(instance.status, style)}${instance.checked_out ? ` and ${checkedOut(instance)}` : ""}`;
   return lines(
-    `${style.bold(instance.name)} is ${state} on ${place(instance)}`,
+    `${style.bold(instance.name)} is ${state} on ${place(instance)}${showHealth(instance, style)}`,
     instance.status !== "stopped" && showAddresses(instance, style),
     showCondition(instance, style),
   );
@@ -109,9 +109,11 @@ export function showServices(services: ServiceView[], style: Style): string {
     ports.join(", ") || "-",
     image ?? "-",
   ]);
-  return rows.length > 0
-    ? table(style, ["SERVICE", "STATUS", "HEALTH", "PORTS", "IMAGE"], rows)
-    : "No services.";
+  if (rows.length === 0) return "No services.";
+  return paragraphs(
+    table(style, ["SERVICE", "STATUS", "HEALTH", "PORTS", "IMAGE"], rows),
+    lines(...services.map(({ name, problem }) => problem && `${style.red(name)} ${problem}.`)),
+  );
 }
 
 export function showLookup({ project, worktree_path, instances, notice }: LookupView, style: Style): string {

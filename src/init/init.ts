@@ -52,7 +52,7 @@ export async function initProject({ force }: { force: boolean }, call: Call): Pr
   const existing = coastfileIn(folder);
   if (existing && !force) {
     throw new CoastError("name-exists", `${existing} exists already.`, {
-      hint: "Use it with: coast run. To replace it: coast init --force",
+      hint: "Use it with: coast up. To replace it: coast init --force",
     });
   }
 
@@ -71,6 +71,6 @@ export async function initProject({ force }: { force: boolean }, call: Call): Pr
   await write(file, renderCoastfile(name, draft), force);
   if (existing && existing !== file)
     call.progress.warn(`${existing} is no longer read, since ${file} comes first.`);
-  const next = [...(worktree ? [] : ["git init"]), "coast run"];
+  const next = [...(worktree ? [] : ["git init"]), "coast up"];
   return { file, project: name, source: draft.source, notes: draft.notes, next };
 }

@@ -148,7 +148,7 @@ export async function createContainer(coast: Coast, hull: Hull, fittings: Fittin
     throw new CoastError(
       "instance-failed",
       `The layer store that ${hull.name ?? "it"} reads has been deleted from Docker.`,
-      { hint: `Make the instance anew: coast rm ${name}, then coast run ${name}` },
+      { hint: `Make the instance anew: coast rm ${name}, then coast up ${name}` },
     );
   }
   const spec = {

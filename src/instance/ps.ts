@@ -2,6 +2,7 @@ import type { ServiceView } from "../api/views.ts";
 import type { Service } from "../compose/model.ts";
 import type { Call } from "../support/call.ts";
 import { type BareState, bareStatuses, isDone } from "./bare/control.ts";
+import { conditionOf, examine } from "./condition.ts";
 import { type Coast, current, type Instance } from "./context.ts";
 import { readDeployment } from "./deployment.ts";
 import { settle } from "./reach.ts";
@@ -43,7 +44,15 @@ function bareView(name: string, port: number | undefined, seen: BareState | unde
 
 export async function listServices(coast: Coast, chosen: Instance, call: Call): Promise<ServiceView[]> {
   await settle(coast, chosen, call);
-  return servicesNow(coast, current(coast, chosen));
+  const [services] = await Promise.all([
+    servicesNow(coast, current(coast, chosen)),
+    examine(coast, [chosen]),
+  ]);
+  const { problems } = conditionOf(coast, current(coast, chosen));
+  return services.map((view) => {
+    const problem = problems.find(({ service }) => service === view.name)?.reason;
+    return problem ? { ...view, problem } : view;
+  });
 }
 
 /** As they are at this moment, even in the middle of a change. */

@@ -107,7 +107,7 @@ export async function warnOfStragglers(coast: Coast, worktree: Worktree, call: C
       .map(([service]) => service);
     if (left.length > 0)
       call.progress.warn(
-        `${name} still runs ${left.join(", ")} from ${worktree.path}. Run: coast restart-services ${name}`,
+        `${name} still runs ${left.join(", ")} from ${worktree.path}. Run: coast up ${name}`,
       );
   }
 }

@@ -91,7 +91,7 @@ test("the instance, the leases and root's files go, and the files come back as t
   expect(await coastJson("ls")).toEqual([]);
   expect(await coastJson("ports", "--leases")).toEqual([]);
 
-  expect((await coast(["worktree", "restore", "linked"])).stdout).toContain("coast run -w");
+  expect((await coast(["worktree", "restore", "linked"])).stdout).toContain("coast up -w");
   const read = (path: string) => readFile(join(linked, path), "utf8");
   expect(await Promise.all([ODD_NAME, "data/key", "notes.txt", "hook.log"].map(read))).toEqual([
     "root's",

@@ -75,12 +75,16 @@ describe("actions", () => {
     expect(await get("api", "/live/note.txt")).toBe("edited");
   });
 
-  test("services that the settings leave on old code are named, and the advice moves them", async () => {
+  test("services that the settings leave on old code are named, until they are moved", async () => {
     await settings('[assign.services]\nweb = "none"\napi = "restart"');
     const { stderr } = await world.coastOk(["assign", "dev", "-w", login]);
-    expect(stderr).toMatch(/web is left running, so it still serves .*project-image.*coast restart-services/);
-    expect(stderr).toMatch(/api keeps its old image.*coast rebuild/);
+    expect(stderr).toMatch(/web is left running, so it still serves .*project-image.*coast up/);
+    expect(stderr).toMatch(/api keeps its old image.*coast up/);
     expect([await get("web"), await get("api")]).toEqual(["main", "image"]);
+    expect((await listed(world, "dev"))?.drift).toMatchObject([
+      { service: "api", action: "rebuild" },
+      { service: "web", action: "restart", reason: expect.stringContaining("it still serves") },
+    ]);
 
     await world.coastOk(["restart-services", "dev"]);
     expect([await get("web"), await get("api")]).toEqual(["login", "image"]);

@@ -223,7 +223,7 @@ describe("lookup, ls, ports and env", () => {
       project_root: world.repo,
       instances: [instance],
     });
-    expect((await world.coastOk(["lookup"])).stdout).toContain(instance.loopback_url);
+    expect((await world.coastOk(["lookup"])).stdout).toContain(instance.primary_url);
   });
 
   test("lookup exits with 1 on a worktree with no instance, and 3 outside a project", async () => {

@@ -17,7 +17,7 @@ beforeAll(async () => {
 afterAll(() => world?.dispose());
 
 test("what init writes runs in a worktree, which gets its .env before the first build", async () => {
-  expect((await world.coastOk(["init"])).stdout).toContain("Next: coast run");
+  expect((await world.coastOk(["init"])).stdout).toContain("Next: coast up");
   expect((await world.coast(["init"])).exitCode).toBe(4);
   await appendFile(join(world.repo, "Coastfile"), '\n[beam.web]\ncookie = "ginger-snap"\n');
   await world.commit({});

@@ -141,6 +141,7 @@ test("an app that is dead under its watcher is degraded, fails up at once, and i
     problems: [{ service: "web", hint: "coast logs main web" }],
   });
   expect(await findings()).toMatchObject([{ code: "service-unhealthy" }]);
+  expect((await world.coastOk(["ps"])).stdout).toContain("web has crashed");
   expect((await failureOf(world, ["up"])).message).toMatch(
     /web has crashed.*missing-package.*left as it is/s,
   );
