@@ -1,6 +1,7 @@
-import { replicasOf } from "../compose/model.ts";
+import { replicasOf, type Service } from "../compose/model.ts";
 import { portWarnings } from "../compose/ports.ts";
-import { filterRecord } from "../support/records.ts";
+import { digest } from "../support/digest.ts";
+import { filterRecord, mapValues } from "../support/records.ts";
 import { planBare } from "./bare/plan.ts";
 import { unclaimedPorts } from "./bare/services.ts";
 import type { Deployment } from "./deployment.ts";
@@ -13,6 +14,19 @@ export interface Comparison
   target: Target;
   /** What Docker shows. Left out, every service is taken to be as it should. */
   seen?: { running: string[]; done: string[] };
+}
+
+function differingKeys(one: Record<string, unknown> = {}, other: Record<string, unknown> = {}): string[] {
+  return Object.keys({ ...one, ...other }).filter((key) => digest(one[key]) !== digest(other[key]));
+}
+
+/** Names only, since a value may be a secret. */
+function changedSettings(before: Service | undefined, now: Service): string[] {
+  return differingKeys(before, now).flatMap((key) => {
+    if (key === "environment")
+      return differingKeys(before?.environment, now.environment).map((name) => `$${name}`);
+    return key.startsWith("x-") ? [] : `its ${key}`;
+  });
 }
 
 /** Compares what is deployed with the worktree and with Docker. Every plan comes from here, and so does drift. */
@@ -32,6 +46,9 @@ export function compare({ before, target, seen, ...rest }: Comparison): Plan & {
     wanted: target.services,
     bareNames,
     done: seen?.done,
+    changedSettings: mapValues(target.model.services, (service, name) =>
+      changedSettings(before?.model.services[name], service),
+    ),
   });
   const bare = planBare({ ...situation, deployed: before?.bare ?? {}, wanted: target.bare });
   // A bare service that names no port may answer on any.

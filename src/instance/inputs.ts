@@ -24,8 +24,8 @@ export interface Inputs {
   binds: Stamps;
   /** Dependency lists and .env files at the top of its bound folders. */
   files: Stamps;
-  /** A digest of the migrations that it runs or, for another job, of all that it binds. */
-  work?: string;
+  /** A digest of the migrations that it runs or, for another job, of all that it binds, under a name for them. */
+  work?: Stamps;
   /** Its Dockerfile, and the dependency lists beside it. These only explain a rebuild. */
   image: Stamps;
 }
@@ -91,13 +91,14 @@ function workGlobs(model: Model, name: string): string[] {
   return isAwaited && !INSTALLS.test(name) ? ["**"] : [];
 }
 
-async function stampWork(paths: string[], globs: string[], { worktree }: Place, env: Env): Promise<string> {
+async function stampWork(paths: string[], globs: string[], { worktree }: Place, env: Env): Promise<Stamps> {
   const keys = paths.map((root) => {
     if (!statIfPresent(root)?.isDirectory()) return stampFile(root);
     // A folder that is bound under its own name, such as ./migrations, counts whole.
     return triggerKey({ root, globs: MIGRATES.test(relative(worktree, root)) ? ["**"] : globs, env });
   });
-  return digest(await Promise.all(keys));
+  const what = globs === MIGRATION_FILES ? "its migrations or seeds" : "the files that it binds";
+  return { [what]: digest(await Promise.all(keys)) };
 }
 
 export async function stampFolders(folders: string[], worktree: string): Promise<Stamps> {

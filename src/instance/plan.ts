@@ -31,6 +31,8 @@ export interface Situation {
   chosen?: string[];
   /** For `up`: what is wrong with each service that runs and does not work. */
   ailing?: Record<string, string>;
+  /** For `up`: what differs in each service's definition, for the reason. */
+  changedSettings?: Record<string, string[]>;
   /** The jobs that have ended well. */
   done?: string[];
   worktree: string;
@@ -135,7 +137,7 @@ function replacedBinds(
 }
 
 function upChoice(
-  { worktree, ailing = {} }: Situation,
+  { worktree, ailing = {}, changedSettings = {} }: Situation,
   name: string,
   old: DeployedService,
   next: WantedService,
@@ -144,14 +146,19 @@ function upChoice(
   if (differs.build && !differs.isSynced)
     return { action: "rebuild", reason: changedFiles(old.inputs?.image, next.inputs?.image) ?? STALE_IMAGE };
   if (next.triggered) return { action: "rebuild", reason: "a file in its rebuild_triggers differs" };
-  if (differs.definition) return { action: "restart", reason: NEW_DEFINITION };
+  if (differs.definition) {
+    const settings = entryOf(changedSettings, name) ?? [];
+    return {
+      action: "restart",
+      reason: settings.length > 0 ? `${listed(settings)} changed` : NEW_DEFINITION,
+    };
+  }
   if (hasOtherImage(old, next)) return { action: "rebuild", reason: OTHER_IMAGE };
-  const hasWork = old.inputs !== undefined && old.inputs.work !== next.inputs?.work;
   const reason =
     (old.bindsWorkspace && old.startedOn !== worktree ? `it still serves ${old.startedOn}` : undefined) ??
     replacedBinds(old, next) ??
     changedFiles(old.inputs?.files, next.inputs?.files) ??
-    (hasWork ? "files that it works through at its start changed" : undefined) ??
+    changedFiles(old.inputs?.work, next.inputs?.work) ??
     entryOf(ailing, name);
   return reason ? { action: "restart", reason } : { action: "none", reason: UP_TO_DATE };
 }

@@ -76,10 +76,10 @@ test("up makes the instance, with its templates rendered first, and then does no
 });
 
 test.each([
-  [".env", "COLOUR=blue\n", { service: "web", reason: "its definition differs" }],
-  ["settings/web.env", "SIZE=large\n", { service: "web", reason: "its definition differs" }],
+  [".env", "COLOUR=blue\n", { service: "web", reason: "$COLOUR changed" }],
+  ["settings/web.env", "SIZE=large\n", { service: "web", reason: "$SIZE changed" }],
   ["generated.env.coast", "OWN_URL=x\n", { service: null, reason: "generated.env.coast changed" }],
-  ["db/migrations/2.sql", "", { service: "migrate", action: "restart" }],
+  ["db/migrations/2.sql", "", { service: "migrate", reason: "its migrations or seeds changed" }],
   ["app/package.json", "{}", { service: "web", reason: "app/package.json changed" }],
   [
     "api/Dockerfile",
