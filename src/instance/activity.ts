@@ -1,6 +1,6 @@
 import { stripVTControlCharacters } from "node:util";
 import { type Engine, unlessStatus } from "../docker/engine.ts";
-import { containerLog } from "../docker/streams.ts";
+import { containerLog, type Output } from "../docker/streams.ts";
 import type { InspectedContainer } from "./service-containers.ts";
 
 /** How much of one core a container must use, and how many bytes a second it must receive, to count as at work. */
@@ -10,23 +10,39 @@ const NANOSECONDS_PER_MS = 1e6;
 /** Docker's defaults for a healthcheck's interval, timeout and retries. */
 const DOCKER_CHECK_NS = 30e9;
 const DOCKER_RETRIES = 3;
+const STACK_TRACE_LINES = 40;
 const LONG_SLEEP_SECONDS = 1000;
 /** The last words of `node --watch` and nodemon, which stay up when the program has crashed. */
 const WATCHER_GAVE_UP = /^(Failed running '.*'|\[nodemon\] app crashed)/;
 const WAITS_FOR_DEBUGGER = /--inspect-(brk|wait)|--wait-for-client|suspend=y|(^|\/)dlv (?!.*--continue)/;
 
-async function lastLines(inner: Engine, { id, details }: InspectedContainer, tail: number): Promise<string> {
+/** The last lines of the container's present run, each with its time. */
+async function lastLines(
+  inner: Engine,
+  { id, details }: InspectedContainer,
+  tail: number,
+): Promise<Output[]> {
   const since = String(Date.parse(details.State.StartedAt) / 1000);
-  let text = "";
+  const lines: Output[] = [];
   // Docker cannot read the log of a container with the driver "none".
-  if (details.HostConfig.LogConfig?.Type === "none") return text;
-  for await (const { bytes } of containerLog(inner, id, { tail, since, timestamps: true })) text += bytes;
-  return text;
+  if (details.HostConfig.LogConfig?.Type === "none") return lines;
+  for await (const line of containerLog(inner, id, { tail, since, timestamps: true })) lines.push(line);
+  return lines;
 }
 
 export async function hasCrashedUnderWatcher(inner: Engine, container: InspectedContainer): Promise<boolean> {
-  const line = stripVTControlCharacters(await lastLines(inner, container, 1));
-  return WATCHER_GAVE_UP.test(line.replace(/^\S+ /, ""));
+  // Docker may log the stack trace, from stderr, after the watcher's line.
+  const lines = (await lastLines(inner, container, STACK_TRACE_LINES)).filter(
+    ({ stream }) => stream === "stdout",
+  );
+  const last =
+    lines
+      .map(({ bytes }) => bytes)
+      .join("")
+      .trimEnd()
+      .split("\n")
+      .at(-1) ?? "";
+  return WATCHER_GAVE_UP.test(stripVTControlCharacters(last).replace(/^\S+ /, ""));
 }
 
 function isParked(command: string, all: string[]): boolean {
@@ -95,13 +111,13 @@ export class ActivityMeter {
 
   private async hasWorked(container: InspectedContainer): Promise<boolean> {
     const asking = this.inner.docker.getContainer(container.id).stats({ stream: false, "one-shot": true });
-    const [stats, lastLine] = await Promise.all([
+    const [stats, lines] = await Promise.all([
       unlessStatus(asking, 404, 409),
       lastLines(this.inner, container, 1),
     ]);
     const now: Sample = {
       at: Date.now(),
-      lastLine,
+      lastLine: lines.map(({ bytes }) => bytes).join(""),
       cpuNs: stats?.cpu_stats.cpu_usage.total_usage ?? 0,
       receivedBytes: Object.values(stats?.networks ?? {}).reduce((sum, { rx_bytes }) => sum + rx_bytes, 0),
     };

@@ -11,13 +11,14 @@ import { boot, mountWorkspace } from "./boot.ts";
 import { discardContainer } from "./container.ts";
 import { type Coast, current, type Instance, type Runtime } from "./context.ts";
 import { refillDependencyVolumes } from "./dependency-volumes.ts";
-import { type Deployment, finalModel } from "./deployment.ts";
+import { type CameUp, type Deployment, finalModel } from "./deployment.ts";
 import { drainPorts, portsAffected } from "./drain.ts";
 import { gitEnvironmentForBare } from "./git-inside.ts";
 import { dropUnfitNetwork, ensureDefaultNetwork, HeldCompose, usesDefaultNetwork } from "./head-start.ts";
 import { waitUntilHealthy } from "./health-paths.ts";
 import { supplyImages } from "./instance-images.ts";
 import {
+  inspectAll,
   type ServiceContainer,
   serviceContainers,
   stopServices,
@@ -44,8 +45,7 @@ export interface Switch {
 
 export interface Switched {
   runtime: Runtime;
-  /** The services that came up without listening on their ports. */
-  neverListened: string[];
+  cameUp: Record<string, CameUp>;
 }
 
 /** Gives the warnings of their hooks. */
@@ -146,6 +146,25 @@ async function stopOutgoing(
   return orphans;
 }
 
+/** Only its container leads to a service's unnamed volumes, so that stays, stopped, until the service is back. */
+async function removeOrphans(
+  inner: Engine,
+  orphans: ServiceContainer[],
+  from: Deployment | undefined,
+  call: Call,
+): Promise<void> {
+  for (const { id, service, details } of await inspectAll(inner, orphans)) {
+    const unnamed = details.Mounts.filter(
+      ({ Type, Name = "" }) => Type === "volume" && /^[0-9a-f]{64}$/.test(Name),
+    );
+    if (unnamed.length === 0) await removeContainer(inner, id);
+    else if (entryOf(from?.services ?? {}, service))
+      call.progress.note(
+        `${service} is stopped. Its data in ${unnamed.map(({ Destination }) => Destination).join(", ")} is kept for when it is back.`,
+      );
+  }
+}
+
 async function move(
   coast: Coast,
   instance: Instance,
@@ -187,25 +206,28 @@ async function move(
     return stopOutgoing(inner, change, wasRunning || (from && hasNewImage) ? restart : [], call);
   };
   const [, orphans] = await allFinished([showing, makeWay()]);
-  // A new container would not get an orphan's unnamed volumes, so it stays while there may be a way back.
   const claimed = Object.values(to.model.services).map((service) => service.container_name);
   const inTheWay = orphans.filter(({ name }) => claimed.includes(name));
-  await allFinished(inTheWay.map(({ id }) => removeContainer(inner, id)));
+  await allFinished(
+    inTheWay.map(({ id, name }) =>
+      inner.docker.getContainer(id).rename({ name: `${name}-${id.slice(0, 12)}` }),
+    ),
+  );
   if (from) await refillDependencyVolumes(runtime, { from, to, stopped: restart }, call);
-  const neverListened = await startServices(instance, runtime, to, restart, call, await holding);
+  const cameUp = await startServices(instance, runtime, to, restart, call, await holding);
   // The dynamic ports may have been reserved since `instance` was read.
   const withPorts = { ...current(coast, instance), build: instance.build };
   const destination = { instance: withPorts, runtime, deployment: to };
   const git = bare.length > 0 ? await gitEnvironmentForBare(coast, destination, call) : {};
   await startBare({ ...destination, services: bare, reinstall, hurried, git }, call);
   await waitUntilHealthy(withPorts, runtime, to, change.restart, call);
-  await allFinished(orphans.map(({ id }) => removeContainer(inner, id)));
+  await removeOrphans(inner, orphans, from, call);
 
-  if (!wasRunning || from?.place.worktree === to.place.worktree) return { runtime, neverListened };
+  if (!wasRunning || from?.place.worktree === to.place.worktree) return { runtime, cameUp };
   for (const name of await strayContainers(inner, to.model.name)) {
     call.progress.warn(
       `The container ${name} is no service, so it was left running on the worktree that it started on.`,
     );
   }
-  return { runtime, neverListened };
+  return { runtime, cameUp };
 }

@@ -11,7 +11,16 @@ import type { Coast } from "./context.ts";
 import type { Inputs, Stamps } from "./inputs.ts";
 import type { Triggers } from "./triggers.ts";
 
-export interface DeployedService {
+/** How a service was when it counted as ready. Its later health is judged against this. */
+export interface CameUp {
+  /** It does not listen on its ports, and need not. */
+  neverListened?: true;
+  listened?: true;
+  /** How often it had crashed, as while it waited for a database. */
+  restarts?: number;
+}
+
+export interface DeployedService extends CameUp {
   definition: string;
   bindsWorkspace: boolean;
   image: ImageRecord;
@@ -20,8 +29,8 @@ export interface DeployedService {
   startedOn: string;
   /** Release 0.1 stored none. */
   inputs?: Inputs;
-  /** It came up without listening on its ports. */
-  neverListened?: boolean;
+  /** Where the reflog of that worktree's HEAD ended then. */
+  reflogMark?: string;
 }
 
 /** What Compose made of the worktree, with the host's paths, and the files that it read for that. */
@@ -68,4 +77,12 @@ export function finalModel({ model, services }: Deployment): Model {
     if (!service) throw new Error(`No image was chosen for ${name}.`);
     return service.image.fingerprint;
   });
+}
+
+/** A server that was stopped may exit with 0 too, and is then no finished job. */
+export function isServer({ model, services }: Deployment, name: string): boolean {
+  const { ports, expose, restart = "" } = entryOf(model.services, name) ?? {};
+  return Boolean(
+    ports || expose || ["always", "unless-stopped"].includes(restart) || entryOf(services, name)?.listened,
+  );
 }

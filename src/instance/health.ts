@@ -5,15 +5,24 @@ import { shellWord } from "../support/shell-word.ts";
 import { hasCrashedUnderWatcher } from "./activity.ts";
 import { type BareStatus, isDone, isUp, withControl } from "./bare/control.ts";
 import type { Coast, Instance, Runtime } from "./context.ts";
-import type { Deployment } from "./deployment.ts";
+import { type CameUp, type Deployment, isServer } from "./deployment.ts";
 import { askHealthPath, healthPathsOf } from "./health-paths.ts";
 import { listListeners } from "./listeners.ts";
-import { CRASHED_UNDER_WATCHER, type Expectation, listenersIn, type Observation } from "./readiness.ts";
+import {
+  CRASHED_UNDER_WATCHER,
+  type Expectation,
+  listenersIn,
+  loopbackOnly,
+  type Observation,
+} from "./readiness.ts";
 import { inspectAll, serviceContainers } from "./service-containers.ts";
 import { inspectShared, recordOf, sharedOf } from "./shared/records.ts";
 import { expectationOf } from "./wait-ready.ts";
 
 const HEALTH_PATH_SECONDS = 2;
+/** A service that has restarted this often is in a loop, until it has stayed up for `STEADY_MS`. */
+const RESTARTS_OF_A_LOOP = 2;
+const STEADY_MS = 20_000;
 
 /** `restart`: whether starting the service anew may help. */
 export interface ServiceProblem extends Problem {
@@ -22,23 +31,29 @@ export interface ServiceProblem extends Problem {
   restart: boolean;
 }
 
-type Seen = Pick<Observation, "state" | "exitCode" | "outOfMemory" | "health" | "listening">;
+type Seen = Omit<Observation, "failedWithOthersReady">;
+type Expected = Expectation & CameUp & { isServer: boolean };
 
 /** Completes a sentence that starts with the service's name. Undefined when nothing is wrong. */
-export function faultOf({ primaryPort, ports }: Expectation, seen: Seen | undefined): string | undefined {
+export function faultOf(expected: Expected, seen: Seen | undefined): string | undefined {
   if (!seen) return "has no container";
   if (seen.state === "exited") {
     if (seen.outOfMemory) return "ran out of memory";
-    return seen.exitCode === 0 && ports.length === 0 && !seen.health
+    return seen.exitCode === 0 && !expected.isServer && !seen.health
       ? undefined
       : `exited with ${seen.exitCode}`;
   }
   if (seen.state === "restarting") return `keeps restarting: it exited with ${seen.exitCode}`;
   if (seen.state !== "running") return seen.state === "created" ? "did not start" : `is ${seen.state}`;
+  if (seen.restarts >= (expected.restarts ?? 0) + RESTARTS_OF_A_LOOP && seen.upMs < STEADY_MS)
+    return `keeps restarting: ${seen.restarts} times so far`;
   if (seen.health === "unhealthy") return "fails its healthcheck";
-  const needed = primaryPort === undefined ? ports : [primaryPort];
-  if (needed.length === 0 || needed.some((port) => seen.listening.includes(port))) return undefined;
-  return `does not listen on port ${needed.join(" or ")}`;
+  const needed = expected.primaryPort === undefined ? expected.ports : [expected.primaryPort];
+  if (needed.length === 0)
+    return expected.listened && seen.listening.length === 0 ? "no longer listens on any port" : undefined;
+  if (needed.some((port) => seen.listening.includes(port))) return undefined;
+  const hidden = needed.find((port) => seen.onLoopbackOnly.includes(port));
+  return hidden === undefined ? `does not listen on port ${needed.join(" or ")}` : loopbackOnly(hidden);
 }
 
 function problem(
@@ -70,8 +85,13 @@ async function containerProblems(
     containers.map(({ details }) => details.State.Pid).filter(Boolean),
   );
   const found = names.map(async (name): Promise<ServiceProblem[]> => {
-    const expected = expectationOf(instance, deployment, name);
-    const { bindsWorkspace, neverListened } = entryOf(services, name) ?? {};
+    const { bindsWorkspace, neverListened, listened, restarts } = entryOf(services, name) ?? {};
+    const expected = {
+      ...expectationOf(instance, deployment, name),
+      listened,
+      restarts,
+      isServer: isServer(deployment, name),
+    };
     const own = containers.filter(({ service }) => service === name);
     for (const container of own.length > 0 ? own : [undefined]) {
       const state = container?.details.State;
@@ -80,6 +100,8 @@ async function containerProblems(
         exitCode: state.ExitCode,
         outOfMemory: state.OOMKilled,
         health: state.Health?.Status,
+        restarts: container.details.RestartCount,
+        upMs: Date.now() - Date.parse(state.StartedAt),
         ...listenersIn(listeners, state.Pid),
       };
       const fault = faultOf(expected, seen);
@@ -92,7 +114,8 @@ async function containerProblems(
       if (mayHaveCrashed && (await hasCrashedUnderWatcher(runtime.inner, container)))
         return [problem(instance, name, CRASHED_UNDER_WATCHER, "unwell")];
       if (!fault) continue;
-      if (!neverListened || seen.health === "unhealthy") return [problem(instance, name, fault, "unwell")];
+      if (!neverListened || faultOf({ ...expected, primaryPort: undefined, ports: [] }, seen))
+        return [problem(instance, name, fault, "unwell")];
       // It came up like this, and may be waiting for its user to start the server.
       const hint = `coast exec ${shellWord(instance.name)} --service ${shellWord(name)} -- COMMAND`;
       if (expected.primaryPort !== undefined)

@@ -3,7 +3,7 @@ import type { Call } from "../support/call.ts";
 import { bareStatuses, isUp as isBareUp, isDone } from "./bare/control.ts";
 import { observe } from "./container.ts";
 import type { Coast, Instance, Runtime } from "./context.ts";
-import type { Deployment } from "./deployment.ts";
+import { type Deployment, isServer } from "./deployment.ts";
 import { inspectAll, serviceContainers } from "./service-containers.ts";
 
 export interface Seen {
@@ -31,13 +31,9 @@ export async function look(
   // Docker's list goes on calling a container running when it ended while the disk was full.
   const inspected = await inspectAll(runtime.inner, containers);
   const up = inspected.filter(({ details }) => details.State.Running);
-  // A server that was stopped may exit with 0 too. One that has ports or a healthcheck is not a finished job.
   const done = inspected.filter(
     ({ service, details: { State } }) =>
-      State.Status === "exited" &&
-      State.ExitCode === 0 &&
-      !State.Health &&
-      !before.model.services[service]?.ports,
+      State.Status === "exited" && State.ExitCode === 0 && !State.Health && !isServer(before, service),
   );
   const names = (some: { service: string }[]): string[] => some.map(({ service }) => service);
   return {

@@ -1,7 +1,7 @@
 import type { ImageRecord } from "../state/records.ts";
 import { entryOf, mapValues, mapValuesAsync, unique } from "../support/records.ts";
 import { nextBare } from "./bare/plan.ts";
-import type { DeployedService, Deployment } from "./deployment.ts";
+import type { CameUp, DeployedService, Deployment } from "./deployment.ts";
 import { afterStart, inputsOf, stampFolders, withLockFiles } from "./inputs.ts";
 import type { Step } from "./plan.ts";
 import type { Target } from "./target.ts";
@@ -22,15 +22,23 @@ export function nextDeployment(
   const untouched = (name: string): DeployedService | undefined =>
     before && stepOf(name)?.action === "none" ? entryOf(before.services, name) : undefined;
   const services = mapValues(wanted, (service, name): DeployedService => {
-    const { definition, bindsWorkspace, inputs } = service;
+    const { definition, bindsWorkspace, inputs, reflogMark } = service;
     const old = untouched(name);
-    if (old) return old.inputs || !inputs ? old : { ...old, inputs };
+    if (old) return old.inputs || !inputs ? old : { ...old, inputs, reflogMark };
     const image = entryOf(made, name) ?? stepOf(name)?.image;
     if (!image) throw new Error(`No image was made for ${name}.`);
     // A trigger that has fired stays so until the image is rebuilt.
     const isPending = service.triggered && stepOf(name)?.action === "restart";
     const triggers = (isPending && before && entryOf(before.services, name)?.triggers) || service.triggers;
-    return { definition, bindsWorkspace, image, triggers, inputs, startedOn: target.place.worktree };
+    return {
+      definition,
+      bindsWorkspace,
+      image,
+      triggers,
+      inputs,
+      reflogMark,
+      startedOn: target.place.worktree,
+    };
   });
 
   const lagging = Object.keys(wanted).filter(
@@ -63,13 +71,13 @@ export function nextDeployment(
 export async function settledDeployment(
   next: Deployment,
   { hostModel }: Target,
-  { started, neverListened }: { started: string[]; neverListened: string[] },
+  { started, cameUp }: { started: string[]; cameUp: Record<string, CameUp> },
 ): Promise<Deployment> {
   const { place, env } = next;
   const services = await mapValuesAsync(next.services, async (service, name) => {
     if (!started.includes(name) || !service.inputs) return service;
     const inputs = afterStart(service.inputs, await inputsOf(hostModel, name, place, env));
-    return { ...service, inputs, ...(neverListened.includes(name) && { neverListened: true }) };
+    return { ...service, inputs, ...entryOf(cameUp, name) };
   });
   const bare = await mapValuesAsync(next.bare, async (service, name) =>
     started.includes(name) && service.files

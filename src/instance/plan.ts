@@ -8,7 +8,14 @@ import { didYouMean } from "../support/suggest.ts";
 import type { DeployedService } from "./deployment.ts";
 import { changedPaths, type Inputs } from "./inputs.ts";
 
-export interface WantedService {
+export interface GitState {
+  /** Where HEAD's reflog ends now. */
+  reflogMark?: string;
+  /** Its bound files that a pull or a checkout has written since it started. */
+  pulled?: string[];
+}
+
+export interface WantedService extends GitState {
   definition: string;
   bindsWorkspace: boolean;
   /** What its image should be made from. */
@@ -124,6 +131,16 @@ export function changedFiles(
   return paths.length > 0 ? `${listed(paths)} changed` : undefined;
 }
 
+/** File watchers miss files that git replaces, and many services have none. A `hot` one is trusted to reload. */
+export function pulledFiles(
+  { settings }: Pick<Situation, "settings">,
+  name: string,
+  { pulled = [] }: GitState,
+): string | undefined {
+  const isTrusted = ["hot", "none"].includes(entryOf(settings.services, name) ?? settings.default ?? "");
+  return pulled.length > 0 && !isTrusted ? `git changed ${listed(pulled)}` : undefined;
+}
+
 function replacedBinds(
   { inputs: before }: DeployedService,
   { inputs: now }: WantedService,
@@ -137,7 +154,7 @@ function replacedBinds(
 }
 
 function upChoice(
-  { worktree, ailing = {}, changedSettings = {} }: Situation,
+  { worktree, ailing = {}, changedSettings = {}, settings }: Situation,
   name: string,
   old: DeployedService,
   next: WantedService,
@@ -147,10 +164,10 @@ function upChoice(
     return { action: "rebuild", reason: changedFiles(old.inputs?.image, next.inputs?.image) ?? STALE_IMAGE };
   if (next.triggered) return { action: "rebuild", reason: "a file in its rebuild_triggers differs" };
   if (differs.definition) {
-    const settings = entryOf(changedSettings, name) ?? [];
+    const changed = entryOf(changedSettings, name) ?? [];
     return {
       action: "restart",
-      reason: settings.length > 0 ? `${listed(settings)} changed` : NEW_DEFINITION,
+      reason: changed.length > 0 ? `${listed(changed)} changed` : NEW_DEFINITION,
     };
   }
   if (hasOtherImage(old, next)) return { action: "rebuild", reason: OTHER_IMAGE };
@@ -159,6 +176,7 @@ function upChoice(
     replacedBinds(old, next) ??
     changedFiles(old.inputs?.files, next.inputs?.files) ??
     changedFiles(old.inputs?.work, next.inputs?.work) ??
+    pulledFiles({ settings }, name, next) ??
     entryOf(ailing, name);
   return reason ? { action: "restart", reason } : { action: "none", reason: UP_TO_DATE };
 }
@@ -263,7 +281,12 @@ export function planServices(situation: Situation): Plan {
   const withSyncedFiles = ([name, choice]: [string, Choice]): [string, Choice] => {
     const [old, next] = [entryOf(deployed, name), entryOf(wanted, name)];
     const isBehind = old && next && choice.action !== "none" && differences(old, next).isSynced;
-    return [name, isBehind ? { ...choice, action: "rebuild" } : choice];
+    return [
+      name,
+      isBehind && choice.action !== "rebuild"
+        ? { action: "rebuild", reason: `${choice.reason}, and its image lacks synced files` }
+        : choice,
+    ];
   };
   const forced = [...withForcedRestarts(situation, new Map(choices))];
   const settled = withForcedRestarts(situation, new Map(forced.map(withSyncedFiles)));

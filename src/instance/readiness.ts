@@ -14,7 +14,10 @@ export const JOB_NAME = /(^|[-_.])(migrat\w*|seed\w*|init|setup|bootstrap)($|[-_
 export interface Expectation {
   /** The container's own port behind the instance's primary port. */
   primaryPort: number | undefined;
+  /** Those that it publishes, or else those that it exposes. */
   ports: number[];
+  /** One of them is published for a browser, so it cannot do without. */
+  servesHttp?: boolean;
   /** It looks like a job, which should be seen to its end. */
   likelyJob: boolean;
 }
@@ -48,7 +51,7 @@ function ended(expected: Expectation, seen: Observation): Verdict {
   return { is: isLooping ? "failed" : "waiting", because: `keeps restarting: it ${how}` };
 }
 
-function loopbackOnly(port: number): string {
+export function loopbackOnly(port: number): string {
   return `listens on port ${port} for its own container only; it must listen on 0.0.0.0`;
 }
 
@@ -76,9 +79,8 @@ function running(expected: Expectation, seen: Observation): Verdict {
     const hidden = ports.find((port) => seen.onLoopbackOnly.includes(port));
     const because =
       hidden === undefined ? `does not listen on port ${ports.join(" or ")}` : loopbackOnly(hidden);
-    return seen.upMs > OTHER_PORT_WAIT_MS
-      ? { is: "ready", warning: because, neverListened: true }
-      : { is: "waiting", because };
+    if (seen.upMs <= OTHER_PORT_WAIT_MS) return { is: "waiting", because };
+    return { is: "ready", warning: because, ...(!expected.servesHttp && { neverListened: true }) };
   }
   if (seen.health === "healthy") return { is: "ready" };
   if (expected.likelyJob && seen.listening.length === 0) {

@@ -33,8 +33,11 @@ function recordOf(coast: Coast, id: string): InstanceRecord | undefined {
 
 function targetOf(coast: Coast, id: string, portName: string, instead?: Route): ReturnType<Route> {
   const record = recordOf(coast, id);
-  const { canonical, shared } = record?.ports.find(({ name }) => name === portName) ?? {};
-  const track: Target["track"] = (traffic) => coast.usage.begin(id, { port: portName, traffic });
+  const { name, canonical, shared } =
+    record?.ports.find((port) => port.name === portName) ??
+    record?.ports.find((port) => port.canonical === entryOf(record.formerPorts ?? {}, portName)) ??
+    {};
+  const track: Target["track"] = (traffic) => coast.usage.begin(id, { port: name, traffic });
   if (record && shared)
     return sharedTarget(coast, record, shared).then((target) => target && { ...target, track });
   const port = canonical && coast.sightings.get(id)?.runtime?.published.get(canonical);

@@ -49,6 +49,8 @@ type RunInput = Omit<Checked<"run">, "keep_on_failure"> & { keep_on_failure?: bo
 interface Enrolled {
   record: InstanceRecord;
   plan: PlanStep[] | undefined;
+  /** Of a new instance, before the next command got its turn. */
+  view?: InstanceView;
 }
 
 interface Order {
@@ -240,8 +242,9 @@ async function enrolAndProvision(coast: Coast, order: Order, call: Call): Promis
   // The turn is taken before the record exists, so that no one finds the instance half made and free.
   return coast.turns.take(turnOf(id), async () => {
     const enrolled = await inPhase(coast, id, "provisioning", make);
+    if (!enrolled.plan) return enrolled;
     await examine(coast, [{ id }]);
-    return enrolled;
+    return { ...enrolled, view: instanceView(coast, enrolled.record) };
   });
 }
 
@@ -350,8 +353,8 @@ export async function run(
   { automatic = false } = {},
 ): Promise<InstanceView[]> {
   const onExisting: OnExisting = (record, order) => reuseInstance(coast, record, order, input, call);
-  return (await holdingBuilds(coast, input, { automatic, onExisting }, call)).map(({ record }) =>
-    instanceView(coast, record),
+  return (await holdingBuilds(coast, input, { automatic, onExisting }, call)).map(
+    ({ record, view }) => view ?? instanceView(coast, record),
   );
 }
 

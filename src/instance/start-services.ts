@@ -9,7 +9,7 @@ import { CoastError, messageOf } from "../support/errors.ts";
 import { allFinished } from "../support/waiting.ts";
 import { ActivityMeter, healthcheckDeadline } from "./activity.ts";
 import type { Instance, Runtime } from "./context.ts";
-import { type Deployment, finalModel } from "./deployment.ts";
+import { type CameUp, type Deployment, finalModel } from "./deployment.ts";
 import type { HeldCompose } from "./head-start.ts";
 import { listListeners } from "./listeners.ts";
 import { ensureNetworks, fixAddresses, fixedAddressesOf } from "./networks.ts";
@@ -189,7 +189,10 @@ export async function createContainers(start: Start, call: Call): Promise<Servic
   const isWhole = ({ service, details }: InspectedContainer): boolean =>
     Object.keys(details.NetworkSettings.Networks).length >=
     Object.keys(model.services[service]?.networks ?? {}).length;
-  const create = createCommand(model, services, containers.filter(isWhole));
+  // One that was set aside has given up its name.
+  const hasItsName = ({ service, name }: InspectedContainer): boolean =>
+    (model.services[service]?.container_name ?? name) === name;
+  const create = createCommand(model, services, containers.filter(isWhole).filter(hasItsName));
   const earlier = fixedAddressesOf(containers);
   if (create) {
     await ensureNetworks(inner, instance.subnet, model, services);
@@ -213,10 +216,7 @@ async function bringUp(start: Start, call: Call): Promise<void> {
   }
 }
 
-/**
- * Starts these services, making anew those whose definition or image changed, and waits until they are ready.
- * Gives those that came up without listening on their ports.
- */
+/** Starts these services, making anew those whose definition or image changed, and waits until they are ready. */
 export async function startServices(
   instance: Instance,
   runtime: Runtime,
@@ -224,8 +224,8 @@ export async function startServices(
   services: string[],
   call: Call,
   held?: HeldCompose,
-): Promise<string[]> {
-  if (services.length === 0) return [];
+): Promise<Record<string, CameUp>> {
+  if (services.length === 0) return {};
   await allFinished([
     // The probe starts while the services do.
     listListeners(runtime, []),

@@ -122,11 +122,18 @@ async function commit(
   next: Deployment,
   deployment: string,
 ): Promise<void> {
+  const gone = instance.ports.filter(({ name }) => !next.ports.some((port) => port.name === name));
   await updateInstance(coast, instance.id, {
     deployment,
     worktree: worktreeRecord(change.worktree),
     buildId: change.build?.id ?? instance.buildId,
     ports: next.ports,
+    ...(gone.length > 0 && {
+      formerPorts: {
+        ...instance.formerPorts,
+        ...Object.fromEntries(gone.map(({ name, canonical }) => [name, canonical])),
+      },
+    }),
     wanted: change.wanted,
     sleep: null,
     unfinished: null,
@@ -142,7 +149,7 @@ async function switchOrGoBack(coast: Coast, changing: Changing, sealed: string, 
   const { instance, change, target, move, touched, hook } = changing;
   const moving = { ...instance, build: change.build ?? instance.build };
   try {
-    const { runtime, neverListened } = await applySwitch(coast, moving, move, call);
+    const { runtime, cameUp } = await applySwitch(coast, moving, move, call);
     // Behind the gate, so that no connection meets the new code with data that is not migrated yet.
     if (hook)
       await runReadyHook(
@@ -151,7 +158,7 @@ async function switchOrGoBack(coast: Coast, changing: Changing, sealed: string, 
         { hook, runtime, deployment: move.to, isIdle: change.wanted === "idle" },
         call,
       );
-    const settled = await settledDeployment(move.to, target, { started: move.restart, neverListened });
+    const settled = await settledDeployment(move.to, target, { started: move.restart, cameUp });
     // A switch that cannot be recorded goes back like any other that fails.
     await commit(
       coast,

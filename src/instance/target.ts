@@ -1,3 +1,4 @@
+import { join, resolve } from "node:path";
 import { imageSources, isBuilt } from "../build/image-sources.ts";
 import { placeOf } from "../build/layout.ts";
 import type { Identity } from "../build/project-model.ts";
@@ -17,9 +18,11 @@ import type { ImageRecord, NamedPort } from "../state/records.ts";
 import type { Call, Env } from "../support/call.ts";
 import { digest } from "../support/digest.ts";
 import { CoastError } from "../support/errors.ts";
+import { isWithin } from "../support/files.ts";
 import { entryOf, mapValuesAsync } from "../support/records.ts";
 import { didYouMean } from "../support/suggest.ts";
 import type { Worktree } from "../worktree/locate.ts";
+import { markOf, readHeadLog, rewrittenSince } from "../worktree/reflog.ts";
 import { bareServicesOf, refuseClashes, unclaimedPorts, type WantedBare } from "./bare/services.ts";
 import type { Instance } from "./context.ts";
 import { dependencyVolumes } from "./dependency-volumes.ts";
@@ -28,8 +31,10 @@ import { healthPathWarnings } from "./health-paths.ts";
 import { inputsOf, stampComposeFiles, stampFolders } from "./inputs.ts";
 import { withFixedPorts } from "./networks.ts";
 import { checkMountPoints, ownPathsOf, worktreeKeyOf } from "./own-paths.ts";
-import type { WantedService } from "./plan.ts";
+import type { GitState, WantedService } from "./plan.ts";
 import { compareTriggers, type TriggerState, type Triggers } from "./triggers.ts";
+
+const DOCUMENT = /\.(md|rst|adoc)$|^\.(github|gitignore|gitattributes)\b/;
 
 export interface TargetService extends WantedService {
   triggers: Triggers | null;
@@ -140,10 +145,20 @@ export async function resolveTarget(request: TargetRequest, call: Call): Promise
     const guess = didYouMean(name, Object.keys(model.services));
     call.progress.warn(`[beam.${name}] in the Coastfile names no service, and is ignored. ${guess}`.trim());
   }
-  const [sources, inputs] = await Promise.all([
+  const gitOptions = { cwd: worktree.path, env, signal: call.signal };
+  const [reflog, sources, inputs] = await Promise.all([
+    readHeadLog(worktree.gitDir, gitOptions),
     imageSources(hostModel, place),
     mapValuesAsync(hostModel.services, (_, name) => inputsOf(hostModel, name, place, env)),
   ]);
+  const fromGit = async (old: { reflogMark?: string } | undefined, folders: string[]): Promise<GitState> => ({
+    reflogMark: markOf(reflog),
+    pulled: (await rewrittenSince(reflog, old?.reflogMark, gitOptions)).filter(
+      (path) =>
+        !DOCUMENT.test(path) &&
+        folders.some((folder) => isWithin(resolve(worktree.path, folder), join(worktree.path, path))),
+    ),
+  });
   const volumes = dependencyVolumes(model, (name) => isBuilt(entryOf(sources, name) ?? ""));
   const services = await mapValuesAsync(sources, async (source, name): Promise<TargetService> => {
     const service = model.services[name] ?? {};
@@ -159,6 +174,10 @@ export async function resolveTarget(request: TargetRequest, call: Call): Promise
       usesVolumeOf: volumes.filter(({ users }) => users.includes(name)).map(({ owner }) => owner),
       dependsOn: Object.keys(service.depends_on ?? {}),
       inputs: entryOf(inputs, name),
+      ...(await fromGit(
+        entryOf(request.before?.services ?? {}, name),
+        Object.keys(entryOf(inputs, name)?.binds ?? {}),
+      )),
       ...(await triggersOf(request, name, place.root)),
     };
   });
@@ -169,6 +188,7 @@ export async function resolveTarget(request: TargetRequest, call: Call): Promise
       ports.map(({ name, canonical, shared }) => ({ name, canonical, shared })),
     ]),
     files: await stampFolders([place.root], place.worktree),
+    ...(await fromGit(entryOf(request.before?.bare ?? {}, name), [place.root])),
     ...(await triggersOf(request, name, place.root)),
   }));
   const outsidePaths = pathsOutside(hostModel, place);

@@ -10,7 +10,6 @@ import { CoastError } from "../support/errors.ts";
 import { shellWord } from "../support/shell-word.ts";
 import type { Worktree } from "../worktree/locate.ts";
 import { ownWorktree, requestChange } from "./assign.ts";
-import { conditionOf } from "./condition.ts";
 import { type Coast, current, type Instance, takeTurn } from "./context.ts";
 import { readDeployment } from "./deployment.ts";
 import { needsNewBuild, readOwnCoastfile } from "./drift.ts";
@@ -90,12 +89,12 @@ async function existingInstance(coast: Coast, input: UpInput, call: Call): Promi
 
 export async function up(coast: Coast, input: UpInput, call: Call): Promise<AssignView> {
   const existing = await existingInstance(coast, input, call);
-  const { record, plan } = existing
-    ? { record: existing, plan: undefined }
+  const made = existing
+    ? { record: existing, plan: undefined, view: undefined }
     : await runOrFind(coast, input, call);
+  const { record, plan, view } = made;
   // With -w, the new instance was made from the caller's Coastfile, which may not be its worktree's.
-  if (plan && conditionOf(coast, current(coast, record)).drift.length === 0)
-    return { ...instanceView(coast, record), plan };
+  if (plan && view?.drift.length === 0) return { ...view, plan };
   return takeTurn(coast, record, call, async (instance) => {
     const steps = await update(coast, instance, call);
     return { ...instanceView(coast, instance), plan: steps };

@@ -1,12 +1,12 @@
-import { replicasOf } from "../compose/model.ts";
-import { listenerFor, primaryPort } from "../compose/ports.ts";
+import { replicasOf, type Service } from "../compose/model.ts";
+import { listenerFor, primaryPort, protocolOf } from "../compose/ports.ts";
 import type { Engine } from "../docker/engine.ts";
 import { lastLogLines } from "../docker/streams.ts";
 import type { Call } from "../support/call.ts";
 import { quoteTail } from "../support/text.ts";
 import { ActivityMeter, hasCrashedUnderWatcher, healthcheckDeadline, waitsForUser } from "./activity.ts";
 import type { Instance, Runtime } from "./context.ts";
-import type { Deployment } from "./deployment.ts";
+import type { CameUp, Deployment } from "./deployment.ts";
 import { listListeners } from "./listeners.ts";
 import { pollUntilReady, type Watch } from "./poll-ready.ts";
 import {
@@ -26,6 +26,14 @@ export interface Finding {
   service: string;
   container: InspectedContainer | undefined;
   verdict: Verdict;
+  listens: boolean;
+}
+
+function exposedPorts({ expose = [] }: Service): number[] {
+  return expose
+    .map(String)
+    .filter((port) => !port.endsWith("/udp"))
+    .map((port) => Number.parseInt(port, 10));
 }
 
 export function expectationOf(instance: Instance, { model, ports }: Deployment, name: string): Expectation {
@@ -36,7 +44,8 @@ export function expectationOf(instance: Instance, { model, ports }: Deployment, 
   });
   return {
     primaryPort: own.find(({ port }) => port === primary)?.target,
-    ports: own.map(({ target }) => target),
+    ports: own.length > 0 ? own.map(({ target }) => target) : exposedPorts(model.services[name] ?? {}),
+    servesHttp: own.some(({ port }) => protocolOf(port) !== "tcp"),
     likelyJob: model.services[name]?.restart === "no" || JOB_NAME.test(name),
   };
 }
@@ -134,14 +143,19 @@ async function look(request: ReadyRequest, history: History): Promise<Finding[]>
         expected.ports.length > 0 &&
         !expected.ports.some((port) => seen.listening.includes(port));
       const stalled = container && isSilent ? await history.stallOf(runtime.inner, container) : undefined;
-      return { service, container, verdict: judge(expected, seen && { ...seen, stalled }) };
+      return {
+        service,
+        container,
+        listens: !expected.likelyJob && Boolean(seen?.listening.length),
+        verdict: judge(expected, seen && { ...seen, stalled }),
+      };
     });
   });
   return Promise.all(findings);
 }
 
-/** Returns when every service is ready or done, with those that do not listen. Fails as soon as one cannot become so. */
-export async function waitUntilReady(request: ReadyRequest, call: Call): Promise<string[]> {
+/** Returns when every service is ready or done, with how each came up. Fails as soon as one cannot become so. */
+export async function waitUntilReady(request: ReadyRequest, call: Call): Promise<Record<string, CameUp>> {
   const { inner } = request.runtime;
   const history = new History();
   const meter = new ActivityMeter(inner);
@@ -158,7 +172,14 @@ export async function waitUntilReady(request: ReadyRequest, call: Call): Promise
     allowedUntil: (findings) => healthcheckDeadline(containersOf(findings)),
   };
   const findings = await pollUntilReady(request.instance, watch, call);
-  return findings.flatMap(({ service, verdict }) =>
-    verdict.is === "ready" && verdict.neverListened ? service : [],
+  return Object.fromEntries(
+    findings.map(({ service, verdict, container, listens }): [string, CameUp] => [
+      service,
+      {
+        neverListened: (verdict.is === "ready" && verdict.neverListened) || undefined,
+        listened: listens || undefined,
+        restarts: container?.details.RestartCount || undefined,
+      },
+    ]),
   );
 }

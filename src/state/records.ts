@@ -80,6 +80,8 @@ const instanceSchema = z.object({
   ports: z.array(portSchema),
   /** By port name. An entry stays for the instance's life, even while no worktree of it has that port. */
   dynamicPorts: z.record(z.string(), z.int()),
+  /** The canonical port behind each name that it has had, so that the URL of a renamed service still leads there. */
+  formerPorts: z.record(z.string(), z.int()).optional(),
   /** Where its browser proxy listens, for the rest of its life. */
   proxyPort: z.int().optional(),
   wanted: z.enum(["running", "idle", "stopped"]),

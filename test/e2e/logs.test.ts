@@ -103,7 +103,7 @@ test("a stop ends -f and exec as failures, and later commands say how to start",
   const sleeper = watch(world.spawnCoast(["exec", "dev", "sh", "-c", "echo ready; sleep 600"]));
   await Promise.all([follower.prints("on "), sleeper.prints("ready")]);
   await world.coastOk(["stop", "dev"]);
-  const stderr = expect.stringContaining("coast start dev");
+  const stderr = expect.stringContaining("coast up dev");
   expect(await follower.child).toMatchObject({ exitCode: 1, stderr });
   expect((await sleeper.child).exitCode).toBe(137);
   expect(await world.coast(["exec", "dev", "true"])).toMatchObject({ exitCode: 125, stderr });

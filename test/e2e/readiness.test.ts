@@ -6,6 +6,7 @@ import {
   CRASHING_SERVER,
   coastfile,
   composeFile,
+  detachedService,
   FILE_SERVER,
   stack,
 } from "../support/stack.ts";
@@ -115,4 +116,32 @@ test("services keep their addresses and their published ports through assigns th
   await world.coastOk(["restart", "red", "worker", "api", "front"]);
   expect(await addresses()).toBe(before);
   expect(await world.get(dynamicPort(instance), "/env/ROLE")).toBe("api blue");
+});
+
+test("a branch that renames a service or lacks one loses neither the URL nor the data, and hidden servers are watched", async () => {
+  const api = boundService(0, { ports: undefined, expose: ["3000"] });
+  const db = detachedService(5432, { container_name: "store" });
+  const rest = { Coastfile: '[coast]\nname = "stack"\n' };
+  const cwd = await world.addWorktree("both", {
+    ...composeFile({ web: boundService(3000), api, db }),
+    ...rest,
+  });
+  const first = await world.coastJson(["up"], { cwd });
+  await world.coastOk(["exec", "--service", "db", "sh", "-c", "printf row >/data/message.txt"], { cwd });
+  await world.write(composeFile({ site: boundService(3000, { container_name: "store" }), api }), cwd);
+  expect((await world.coastOk(["up"], { cwd })).stderr).toContain("db is stopped. Its data in /data is kept");
+  expect(await world.get(dynamicPort(first))).toBe("main");
+
+  await world.git(["checkout", "compose.yaml"], cwd);
+  await world.write({ "app/server.cjs": `${FILE_SERVER}process.on("SIGUSR2", () => process.exit(0));` }, cwd);
+  await world.coastOk(["up"], { cwd });
+  expect(await world.get(dynamicPort(first, "db"))).toBe("row");
+
+  await world.coastOk(["restart", "api"], { cwd });
+  await world.coastOk(["docker", "kill", "--signal", "USR2", "stack-api-1"], { cwd });
+  await world.waitFor(
+    "the exit",
+    async () => (await listed(world, "both"))?.problems[0]?.reason === "exited with 0",
+  );
+  expect(actionsOf(await world.coastJson<AssignView>(["up"], { cwd })).api).toBe("start");
 });

@@ -132,6 +132,20 @@ test("a bound file that git has replaced is drift, and start restarts its servic
   expect(await get("web", "/config.json")).toBe("v3");
 });
 
+test("source that a checkout wrote is drift, even once it is checked out back, and a commit is none", async () => {
+  await world.git(["checkout", "-qb", "other"]);
+  await world.commit({ "notes.txt": "" });
+  await world.git(["checkout", "-qb", "third"]);
+  await world.commit({ "app/message.txt": "third" });
+  expect((await lookup()).drift).toEqual([]);
+  await world.git(["checkout", "-q", "other"]);
+  await world.git(["checkout", "-q", "third"]);
+  expect((await lookup()).drift).toEqual([
+    { service: "web", reason: "git changed app/message.txt", action: "restart" },
+  ]);
+  expect(await up()).toMatchObject({ drift: [] });
+});
+
 test("an app that is dead under its watcher is degraded, fails up at once, and is ok when it is back", async () => {
   await world.write({ "app/server.cjs": 'require("missing-package");' });
   await world.waitFor("the crash", async () => /crashed/.test((await lookup()).problems[0]?.reason ?? ""));

@@ -1,7 +1,14 @@
 import type { PlanStep } from "../../api/views.ts";
 import { digest } from "../../support/digest.ts";
 import { entryOf, mapValues } from "../../support/records.ts";
-import { changedFiles, NEW_DEFINITION, restartChoice, type Situation, UP_TO_DATE } from "../plan.ts";
+import {
+  changedFiles,
+  NEW_DEFINITION,
+  pulledFiles,
+  restartChoice,
+  type Situation,
+  UP_TO_DATE,
+} from "../plan.ts";
 import type { DeployedBare, WantedBare } from "./services.ts";
 
 export interface BareSituation extends Omit<Situation, "deployed" | "wanted" | "bareNames"> {
@@ -21,7 +28,7 @@ function assignChoice({ settings }: BareSituation, name: string, { triggered }: 
 }
 
 function upChoice(
-  { worktree, ailing = {} }: BareSituation,
+  { worktree, ailing = {}, settings }: BareSituation,
   name: string,
   old: DeployedBare,
   next: WantedBare,
@@ -37,6 +44,7 @@ function upChoice(
   const reason =
     (definitionOf(old) === definitionOf(next) ? undefined : NEW_DEFINITION) ??
     (old.environment === next.environment ? undefined : "its variables differ") ??
+    pulledFiles({ settings }, name, next) ??
     entryOf(ailing, name);
   return reason ? { action: "restart", reason } : { action: "none", reason: UP_TO_DATE };
 }
@@ -111,10 +119,11 @@ export function nextBare(
   { deployed, wanted, worktree }: Pick<BareSituation, "deployed" | "wanted" | "worktree">,
   steps: PlanStep[],
 ): Record<string, DeployedBare> {
-  return mapValues(wanted, ({ triggered, ...next }, name) => {
+  return mapValues(wanted, ({ triggered, pulled: _, ...next }, name) => {
     const old = entryOf(deployed, name);
     const action = steps.find(({ service }) => service === name)?.action;
-    if (old && action === "none") return { ...old, files: old.files ?? next.files };
+    if (old && action === "none")
+      return { ...old, files: old.files ?? next.files, reflogMark: old.reflogMark ?? next.reflogMark };
     const isPending = old && triggered && action !== "rebuild";
     // A restart on the same worktree installs nothing.
     const lacksInstall = old?.startedOn === worktree && next.install.length > 0 && action !== "rebuild";

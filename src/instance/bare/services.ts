@@ -7,6 +7,7 @@ import { CoastError } from "../../support/errors.ts";
 import { mapValues } from "../../support/records.ts";
 import { slug } from "../../support/text.ts";
 import type { Stamps } from "../inputs.ts";
+import type { GitState } from "../plan.ts";
 import type { Triggers } from "../triggers.ts";
 
 /** A process that runs in the instance itself, with no container of its own. */
@@ -19,9 +20,10 @@ export interface DeployedBare extends BareService {
   startedOn: string;
   /** The dependency lists and .env files at the root of the workspace. Release 0.1 stored none. */
   files?: Stamps;
+  reflogMark?: string;
 }
 
-export interface WantedBare extends Omit<DeployedBare, "startedOn"> {
+export interface WantedBare extends Omit<DeployedBare, "startedOn">, GitState {
   /** Whether a file in its rebuild_triggers differs. Undefined when it has none. */
   triggered: boolean | undefined;
 }

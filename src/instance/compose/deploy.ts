@@ -271,7 +271,7 @@ export async function noteRestart(coast: Coast, stack: Stack, names: string[]): 
   const services = mapValues(stack.before.services, (service, name) => {
     const now = names.includes(name) && stack.isOwn(name) ? entryOf(stack.target.services, name) : undefined;
     if (!now?.inputs || !service.inputs || now.definition !== service.definition) return service;
-    return { ...service, inputs: { ...now.inputs, image: service.inputs.image } };
+    return { ...service, reflogMark: now.reflogMark, inputs: { ...now.inputs, image: service.inputs.image } };
   });
   await record(coast, stack, { ...stack.before, services });
 }

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { isWaitingForUser } from "../../../src/instance/activity.ts";
+import { faultOf } from "../../../src/instance/health.ts";
 import { sinceTime } from "../../../src/instance/logs.ts";
 import { StartQueue } from "../../../src/instance/start-queue.ts";
 import { loggedProgress } from "../../../src/support/call.ts";
@@ -82,4 +83,34 @@ test("starts that leave the cores idle hold up no other", async () => {
   const { start, started } = queueOf(1, 0.9);
   for (const name of ["a", "b"]) void start(name);
   await expect.poll(() => started, { timeout: 30_000 }).toEqual(["a", "b"]);
+});
+
+const RUNNING = {
+  state: "running",
+  exitCode: 0,
+  outOfMemory: false,
+  health: undefined,
+  restarts: 0,
+  upMs: 60_000,
+  listening: [],
+  onLoopbackOnly: [],
+};
+
+test.each([
+  [{}, {}, undefined],
+  [{}, { state: "exited" }, undefined],
+  [{ isServer: true }, { state: "exited" }, "exited with 0"],
+  [{}, { restarts: 2, upMs: 3000 }, "keeps restarting: 2 times so far"],
+  [{ restarts: 2 }, { restarts: 2, upMs: 3000 }, undefined],
+  [{}, { restarts: 9 }, undefined],
+  [{ listened: true }, {}, "no longer listens on any port"],
+  [
+    { ports: [4000] },
+    { onLoopbackOnly: [4000] },
+    "listens on port 4000 for its own container only; it must listen on 0.0.0.0",
+  ],
+  [{ ports: [3000, 9229], primaryPort: 3000 }, { listening: [9229] }, "does not listen on port 3000"],
+])("the fault of a service like %j that is %j", (expected, seen, fault) => {
+  const plain = { primaryPort: undefined, ports: [], likelyJob: false, isServer: false };
+  expect(faultOf({ ...plain, ...expected }, { ...RUNNING, ...seen })).toBe(fault);
 });
