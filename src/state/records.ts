@@ -76,6 +76,8 @@ const instanceSchema = z.object({
     gitDir: z.string(),
     /** Tells a worktree from a later one at the same path. */
     inode: z.string(),
+    /** From `worktreeIdentity`. It stays the same through a move. Release 0.1 stored none. */
+    identity: z.string().optional(),
   }),
   ports: z.array(portSchema),
   /** By port name. An entry stays for the instance's life, even while no worktree of it has that port. */
