@@ -1,5 +1,5 @@
 .DEFAULT_GOAL := help
-.PHONY: help build lint test-unit test bench install clean demo demo-down
+.PHONY: help build lint test-unit test soak bench install clean demo demo-down
 
 MODULES := node_modules/.package-lock.json
 
@@ -27,6 +27,10 @@ test: ## Unit tests, then end-to-end tests, on a sealed Docker engine
 
 test-unit: ## Unit tests only
 	@scripts/as-root scripts/test --project unit $(ARGS)
+
+soak: ## The model test at length; SEED, OPERATIONS and KILLS choose the run
+	@scripts/as-root env COAST_MODEL_SEED=$(SEED) COAST_MODEL_OPERATIONS=$(or $(OPERATIONS),1000) \
+		COAST_MODEL_KILLS=$(KILLS) scripts/test test/e2e/model.test.ts
 
 bench: ## Measure coast beside the usual Docker-in-Docker recipe
 	@scripts/as-root scripts/bench $(ARGS)

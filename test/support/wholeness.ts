@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
+import type { SnapshotView } from "../../src/api/archive.ts";
 import type { InstanceView } from "../../src/api/views.ts";
 import type { State } from "../../src/state/records.ts";
 import { hasErrno } from "../../src/support/errors.ts";
@@ -59,10 +60,14 @@ export function strayProcesses({ home }: World): string[] {
     .filter((command) => !/\/daemon\.\w+ $/.test(command));
 }
 
+function namesIn(folder: string): string[] {
+  return existsSync(folder) ? readdirSync(folder).sort() : [];
+}
+
 async function compareWithRecords(world: World, names: string[]): Promise<void> {
   const home = readFileSync(join(world.home, "id"), "utf8").trim();
   const state: Partial<State> = JSON.parse(readIfPresent(join(world.home, "state.json")) ?? "{}");
-  const { instances = [], builds = [], stores = [] } = state;
+  const { instances = [], builds = [], stores = [], spares = [], projects = [] } = state;
   const list = async (kind: string, format: string, ...flags: string[]): Promise<string[]> =>
     lines(
       await world.docker([kind, "ls", `--filter=label=coast.home=${home}`, `--format=${format}`, ...flags]),
@@ -73,7 +78,7 @@ async function compareWithRecords(world: World, names: string[]): Promise<void> 
     list("network", "{{.Name}}"),
     list("image", "{{.Repository}}:{{.Tag}}", "--filter=dangling=false"),
   ]);
-  const ids = instances.map(({ id }) => id);
+  const ids = [...instances, ...spares].map(({ id }) => id);
   const storeIds = [...new Set(builds.map(({ storeId }) => storeId))];
   // The project's image names it. What was built for the project is the next build's cache.
   const project = images.map((name) => /\/([0-9a-f]+):/.exec(name)?.[1]).find(Boolean);
@@ -91,6 +96,11 @@ async function compareWithRecords(world: World, names: string[]): Promise<void> 
     halfWritten: readdirSync(world.home).filter((name) => /\.draft$|^setup-/.test(name)),
     hasAnchor: existsSync(join(world.repo, `.git/worktrees/coast-${home}`)),
     processes: strayProcesses(world),
+    secrets: namesIn(join(world.home, "vault")).filter(
+      (name) =>
+        name.endsWith(".secrets") &&
+        ![...ids, ...projects.map(({ id }) => id)].some((id) => name.includes(id)),
+    ),
   }).toEqual({
     instances: names.toSorted(),
     stores: storeIds,
@@ -104,10 +114,27 @@ async function compareWithRecords(world: World, names: string[]): Promise<void> 
     halfWritten: [],
     hasAnchor: ids.length > 0,
     processes: [],
+    secrets: [],
   });
 }
 
 /** Waits until a world of one project has these instances, all that they need, and nothing else. */
 export function expectNoOrphans(world: World, names: string[]): Promise<void> {
   return world.waitFor("the leftovers to go", () => compareWithRecords(world, names));
+}
+
+/** Waits until the snapshots on disk and in git are the listed ones, and no draft lies in or beside `worktrees`. */
+export function expectNoHiddenSnapshots(world: World, worktrees: string[]): Promise<void> {
+  const folders = [world.root, join(world.repo, ".git"), join(world.repo, ".worktrees"), ...worktrees];
+  return world.waitFor("unlisted snapshots and drafts to go", async () => {
+    const ids = (await world.coastJson<SnapshotView[]>(["worktree", "snapshots"])).map(({ id }) => id).sort();
+    const refs = lines(await world.git(["for-each-ref", "--format=%(refname)", "refs/coast"]));
+    expect({
+      folders: namesIn(join(world.home, "snapshots")),
+      refs: [...new Set(refs.map((ref) => ref.split("/")[3]))].sort(),
+      drafts: folders
+        .flatMap(namesIn)
+        .filter((name) => /^\.coast-|^coast-(archiv|restor|handoff)|\.lock$/.test(name)),
+    }).toEqual({ folders: ids, refs: ids, drafts: [] });
+  });
 }
