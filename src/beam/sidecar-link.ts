@@ -118,10 +118,11 @@ export class SidecarLink {
 
   private async read(): Promise<void> {
     const decoder = new StringDecoder();
+    const logDecoder = new StringDecoder();
     let unfinished = "";
     for await (const { stream, bytes } of this.streams.output) {
       if (stream === "stderr") {
-        this.log = (this.log + bytes.toString()).slice(-KEPT_LOG_CHARACTERS);
+        this.log = (this.log + logDecoder.write(bytes)).slice(-KEPT_LOG_CHARACTERS);
         continue;
       }
       const [first, ...others] = decoder.write(bytes).split("\n");

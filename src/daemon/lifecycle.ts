@@ -5,6 +5,7 @@ import type { StartReport } from "../api/protocol.ts";
 import { STAMP } from "../api/stamp.ts";
 import type { DoorStatus } from "../door/settings.ts";
 import { CoastError, hasErrno, messageOf, reportOf } from "../support/errors.ts";
+import { guardFileSystem } from "../support/file-guard.ts";
 import { coastHome, prepareHome } from "../support/home.ts";
 import { type Lock, takeLock } from "./lock.ts";
 import { type Log, openLog } from "./log.ts";
@@ -98,7 +99,10 @@ class Daemon {
     process.on("unhandledRejection", (error) => this.log(`Unhandled rejection: ${reportOf(error).stack}`));
     process.on("uncaughtException", (error) => {
       this.log(`Uncaught exception: ${reportOf(error).stack}`);
-      if (!hasErrno(error, ...SOCKET_ERRORS)) this.stopSoon(`it hit a bug: ${messageOf(error)}`, 1);
+      // A fault of one socket or one path says nothing about the daemon's own state.
+      const isOfOnePath = error instanceof Error && "syscall" in error && "path" in error;
+      if (!isOfOnePath && !hasErrno(error, ...SOCKET_ERRORS))
+        this.stopSoon(`it hit a bug: ${messageOf(error)}`, 1);
     });
   }
 
@@ -142,6 +146,7 @@ export async function runDaemon(openService: OpenService): Promise<void> {
   try {
     const home = coastHome(process.env, process.cwd());
     prepareHome(home);
+    guardFileSystem(home);
     await new Daemon(home, openLog(home), openService).start();
   } catch (error) {
     console.error(error);

@@ -9,6 +9,7 @@ import { mend, worktreeHasChanged } from "../instance/mend.ts";
 import { retakePorts } from "../instance/routes.ts";
 import { sleepStepOf } from "../instance/sleep-step.ts";
 import { takenPorts } from "../instance/taken-ports.ts";
+import { readWorktree } from "../instance/worktree-fault.ts";
 import type { InstanceRecord } from "../state/records.ts";
 import { type Call, loggedProgress } from "../support/call.ts";
 import { messageOf } from "../support/errors.ts";
@@ -34,6 +35,7 @@ export class Reconciler {
   /** By instance id: when it was last mended, so that one that cannot stay up is given up on. */
   private readonly mends = new Map<string, number[]>();
   private readonly worktreeTried = new Map<string, string>();
+  private readonly unreadable = new Set<string>();
   private readonly timers: NodeJS.Timeout[] = [];
   private polls = 0;
 
@@ -58,7 +60,7 @@ export class Reconciler {
     );
     for (const { id } of instances) this.reconcile(id);
     this.timers.push(
-      setInterval(() => this.poll(), POLL_MS),
+      setInterval(() => void this.attempt("poll the instances", async () => this.poll()), POLL_MS),
       setInterval(() => void this.attempt("take ports back", () => this.retakePorts()), RETAKE_PORTS_MS),
     );
     this.watchEngines();
@@ -128,14 +130,31 @@ export class Reconciler {
     this.polls += 1;
     for (const [index, record] of instances.entries()) {
       if (this.coast.turns.isBusy(turnOf(record.id))) continue;
-      if (sleepStepOf(this.coast, record) === "sleep") this.reconcile(record.id);
+      if (sleepStepOf(this.coast, record) === "sleep" && !this.unreadable.has(record.id))
+        this.reconcile(record.id);
       if (index % groups !== this.polls % groups) continue;
-      const change = worktreeHasChanged(record);
-      // Tried once for each change, since a failure would only repeat.
-      if (change !== undefined && change !== this.worktreeTried.get(record.id)) this.reconcile(record.id);
-      if (change === undefined) this.worktreeTried.delete(record.id);
-      else this.worktreeTried.set(record.id, change);
+      try {
+        this.pollWorktree(record);
+      } catch (error) {
+        if (!this.unreadable.has(record.id))
+          this.coast.log(`${record.name}: Cannot read its worktree: ${messageOf(error)}`);
+        this.unreadable.add(record.id);
+      }
     }
+  }
+
+  private pollWorktree(record: InstanceRecord): void {
+    if (this.unreadable.has(record.id)) {
+      if (readWorktree(record).fault) return;
+      this.unreadable.delete(record.id);
+      // It may have needed mending meanwhile.
+      this.reconcile(record.id);
+    }
+    const change = worktreeHasChanged(record);
+    // Tried once for each change, since a failure would only repeat.
+    if (change !== undefined && change !== this.worktreeTried.get(record.id)) this.reconcile(record.id);
+    if (change === undefined) this.worktreeTried.delete(record.id);
+    else this.worktreeTried.set(record.id, change);
   }
 
   private watchEngines(): void {
@@ -180,6 +199,8 @@ export class Reconciler {
       try {
         await (this.isKnownToBeOff(record) ? inPhase(coast, id, "starting", work) : work());
       } catch (error) {
+        // The poll tries again once the worktree can be read.
+        if (readWorktree(record).fault) this.unreadable.add(id);
         // An engine that is down says when it is back. Any other failure brings no event.
         await reachEngine(instance.engine.endpoint);
         if (retriesLeft > 0) this.later(RETRY_MS, () => this.reconcile(id, retriesLeft - 1));

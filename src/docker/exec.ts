@@ -5,7 +5,7 @@ import { CoastError } from "../support/errors.ts";
 import { quoteTail } from "../support/text.ts";
 import { NEVER_ABORTED, waitFor } from "../support/waiting.ts";
 import type { Engine } from "./engine.ts";
-import { type Output, outputOf } from "./streams.ts";
+import { type Output, outputOf, textOf } from "./streams.ts";
 
 export const SCRIPTS = "/opt/coast/bin";
 const RUNTIME_REFUSAL = "OCI runtime exec failed";
@@ -100,12 +100,7 @@ export async function runAsRoot(
     SCRIPT_TIMEOUT_MS,
   );
   exec.socket.end(input);
-  const printed = { stdout: "", stderr: "" };
-  try {
-    for await (const { stream, bytes } of exec.output) printed[stream] += bytes.toString();
-  } finally {
-    clearTimeout(timer);
-  }
+  const printed = await textOf(exec.output).finally(() => clearTimeout(timer));
   const code = await exec.exitCode();
   if (code === 0) return printed.stdout;
   throw new CoastError(

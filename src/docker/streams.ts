@@ -1,5 +1,7 @@
 import type { Readable } from "node:stream";
+import { StringDecoder } from "node:string_decoder";
 import { FrameParser } from "../support/frames.ts";
+import { LineSplitter } from "../support/lines.ts";
 import { type Engine, unlessGone } from "./engine.ts";
 
 export interface Output {
@@ -18,6 +20,36 @@ export async function* outputOf(source: Readable, hasTerminal: boolean): AsyncGe
       }
     }
   }
+}
+
+/** All that was printed on each stream. A character may be split between two chunks. */
+export async function textOf(output: AsyncIterable<Output>): Promise<Record<Output["stream"], string>> {
+  const decoders = { stdout: new StringDecoder(), stderr: new StringDecoder() };
+  const text = { stdout: "", stderr: "" };
+  for await (const { stream, bytes } of output) text[stream] += decoders[stream].write(bytes);
+  return { stdout: text.stdout + decoders.stdout.end(), stderr: text.stderr + decoders.stderr.end() };
+}
+
+export interface OutputLine {
+  stream: Output["stream"];
+  line: string;
+}
+
+/** The lines of both streams as they come, with the very long ones cut. */
+export async function* linesIn(output: AsyncIterable<Output>): AsyncGenerator<OutputLine> {
+  const splitters = { stdout: new LineSplitter(), stderr: new LineSplitter() };
+  for await (const { stream, bytes } of output)
+    for (const line of splitters[stream].push(bytes)) yield { stream, line };
+  for (const stream of ["stdout", "stderr"] as const)
+    for (const line of splitters[stream].end()) yield { stream, line };
+}
+
+/** The last lines that are not blank, to quote under a failure. */
+export async function lastLinesIn(output: AsyncIterable<Output>, count = 20): Promise<string> {
+  const last: string[] = [];
+  for await (const { line } of linesIn(output))
+    if (line.trim() !== "" && last.push(line) > count) last.shift();
+  return last.map((line) => `${line}\n`).join("");
 }
 
 export interface LogQuery {
@@ -50,8 +82,6 @@ export async function* containerLog(engine: Engine, id: string, query: LogQuery)
   yield* outputOf(source, details.Config.Tty);
 }
 
-export async function lastLogLines(engine: Engine, id: string, tail = 20): Promise<string> {
-  const chunks: Buffer[] = [];
-  for await (const { bytes } of containerLog(engine, id, { tail })) chunks.push(bytes);
-  return Buffer.concat(chunks).toString();
+export function lastLogLines(engine: Engine, id: string, tail = 20): Promise<string> {
+  return lastLinesIn(containerLog(engine, id, { tail }), tail);
 }

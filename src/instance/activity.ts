@@ -1,6 +1,6 @@
 import { stripVTControlCharacters } from "node:util";
 import { type Engine, unlessStatus } from "../docker/engine.ts";
-import { containerLog, type Output } from "../docker/streams.ts";
+import { containerLog, linesIn, type OutputLine } from "../docker/streams.ts";
 import type { InspectedContainer } from "./service-containers.ts";
 
 /** How much of one core a container must use, and how many bytes a second it must receive, to count as at work. */
@@ -21,12 +21,13 @@ async function lastLines(
   inner: Engine,
   { id, details }: InspectedContainer,
   tail: number,
-): Promise<Output[]> {
+): Promise<OutputLine[]> {
   const since = String(Date.parse(details.State.StartedAt) / 1000);
-  const lines: Output[] = [];
+  const lines: OutputLine[] = [];
   // Docker cannot read the log of a container with the driver "none".
   if (details.HostConfig.LogConfig?.Type === "none") return lines;
-  for await (const line of containerLog(inner, id, { tail, since, timestamps: true })) lines.push(line);
+  for await (const line of linesIn(containerLog(inner, id, { tail, since, timestamps: true })))
+    lines.push(line);
   return lines;
 }
 
@@ -35,13 +36,7 @@ export async function hasCrashedUnderWatcher(inner: Engine, container: Inspected
   const lines = (await lastLines(inner, container, STACK_TRACE_LINES)).filter(
     ({ stream }) => stream === "stdout",
   );
-  const last =
-    lines
-      .map(({ bytes }) => bytes)
-      .join("")
-      .trimEnd()
-      .split("\n")
-      .at(-1) ?? "";
+  const last = lines.at(-1)?.line ?? "";
   return WATCHER_GAVE_UP.test(stripVTControlCharacters(last).replace(/^\S+ /, ""));
 }
 
@@ -117,7 +112,7 @@ export class ActivityMeter {
     ]);
     const now: Sample = {
       at: Date.now(),
-      lastLine: lines.map(({ bytes }) => bytes).join(""),
+      lastLine: lines.map(({ line }) => line).join(""),
       cpuNs: stats?.cpu_stats.cpu_usage.total_usage ?? 0,
       receivedBytes: Object.values(stats?.networks ?? {}).reduce((sum, { rx_bytes }) => sum + rx_bytes, 0),
     };

@@ -18,6 +18,7 @@ import { changedPaths, stampComposeFiles, stampFiles } from "./inputs.ts";
 import { hideStored } from "./secrets/given.ts";
 import { chooseCoastfile } from "./select-project.ts";
 import { resolveTarget } from "./target.ts";
+import { readWorktree } from "./worktree-fault.ts";
 
 /** By sealed deployment: Compose's last answer for files that have changed since, so that it is asked once for each edit. */
 const lastRead = new Map<string | null, Origin>();
@@ -107,6 +108,8 @@ async function findDrift(
 
 /** What `up` would change, by the worktree's files alone. It writes nothing. */
 export async function driftOf(coast: Coast, instance: Instance, deployment: Deployment): Promise<Drift[]> {
+  // That is reported as a problem, and `up` would not help.
+  if (readWorktree(instance).fault) return [];
   // The warnings that come with reading the files are for the command that applies them.
   const progress = loggedProgress(() => undefined);
   const call = { caller: { cwd: "/", env: deployment.env }, signal: NEVER_ABORTED, progress };

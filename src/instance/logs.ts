@@ -1,10 +1,9 @@
-import { StringDecoder } from "node:string_decoder";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { LogLine } from "../api/views.ts";
 import { composeProjectName } from "../build/project-model.ts";
 import { secondsIn } from "../compose/model.ts";
 import type { Engine } from "../docker/engine.ts";
-import { containerLog, type LogQuery } from "../docker/streams.ts";
+import { containerLog, type LogQuery, linesIn } from "../docker/streams.ts";
 import type { Call } from "../support/call.ts";
 import { CoastError } from "../support/errors.ts";
 import { throwIfInterrupted } from "../support/waiting.ts";
@@ -31,21 +30,13 @@ async function* linesOf(
   { id, service }: ServiceContainer,
   query: LogQuery,
 ): AsyncGenerator<LogLine> {
-  const partial = { stdout: "", stderr: "" };
-  const decoders = { stdout: new StringDecoder(), stderr: new StringDecoder() };
   // Docker cuts a long line into pieces, and stamps each of them with the line's time.
   const lineOf = (stream: LogLine["stream"], stamped: string): LogLine => {
     const stamp = stamped.match(TIMESTAMP)?.[0] ?? "";
     return { service, stream, time: stamp.trim(), line: stamped.replaceAll(stamp, "").replace(/\r$/, "") };
   };
-  for await (const { stream, bytes } of containerLog(inner, id, { ...query, timestamps: true })) {
-    const lines = decoders[stream].write(bytes).split("\n");
-    lines[0] = partial[stream] + lines[0];
-    partial[stream] = lines.pop() ?? "";
-    for (const line of lines) yield lineOf(stream, line);
-  }
-  for (const stream of ["stdout", "stderr"] as const)
-    if (partial[stream]) yield lineOf(stream, partial[stream]);
+  for await (const { stream, line } of linesIn(containerLog(inner, id, { ...query, timestamps: true })))
+    yield lineOf(stream, line);
 }
 
 /** Merges logs by time, holding one line of each. */

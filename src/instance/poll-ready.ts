@@ -96,7 +96,9 @@ export async function pollUntilReady<Finding extends Judged>(
       return findings;
     }
     const isProgressing = watch.isProgressing?.bind(watch, waiting);
-    if (await patience.isOver(isProgressing, watch.allowedUntil?.(waiting))) {
+    // A service that came up in time does not fail for being watched a moment longer.
+    const areAllUp = waiting.every(({ verdict }) => verdict.is === "waiting" && verdict.isWatched);
+    if (!areAllUp && (await patience.isOver(isProgressing, watch.allowedUntil?.(waiting)))) {
       throw await notReady(
         waiting,
         `After ${Math.max(seconds, Math.floor(patience.elapsedMs / 1000))} s, `,
@@ -106,7 +108,7 @@ export async function pollUntilReady<Finding extends Judged>(
     const line = `Waiting for ${waiting.map(({ service }) => service).join(", ")}`;
     if (line !== shown) call.progress.detail(line);
     shown = line;
-    patience.tell(waiting.map(causeOf), call);
+    if (!areAllUp) patience.tell(waiting.map(causeOf), call);
     await sleep(pauseMs(patience.elapsedMs));
   }
 }

@@ -4,6 +4,8 @@ const OTHER_PORT_WAIT_MS = 20_000;
 const LOOPBACK_PATIENCE_MS = 15_000;
 /** A service that shows no sign of readiness counts as ready once it has lived this long. */
 const SETTLE_MS = 1000;
+/** A server must go on listening this long, since many crash on what they do next. */
+const LISTEN_WATCH_MS = 600;
 const LIKELY_JOB_SETTLE_MS = 15_000;
 const CRASHES_TO_GIVE_UP = 3;
 
@@ -33,6 +35,8 @@ export interface Observation {
   /** Since its current run was first seen. */
   upMs: number;
   listening: number[];
+  /** How long it has been seen to listen without a break. */
+  listeningMs?: number;
   onLoopbackOnly: number[];
   /** Why it will not listen by itself, when that is known. */
   stalled?: "waits-for-user" | "crashed";
@@ -40,7 +44,7 @@ export interface Observation {
 
 export type Verdict =
   | { is: "ready"; warning?: string; neverListened?: true }
-  | { is: "waiting"; because: string }
+  | { is: "waiting"; because: string; isWatched?: true }
   | { is: "failed"; because: string };
 
 function ended(expected: Expectation, seen: Observation): Verdict {
@@ -98,9 +102,32 @@ function running(expected: Expectation, seen: Observation): Verdict {
 /** `because` completes a sentence that starts with the service's name. */
 export function judge(expected: Expectation, seen: Observation | undefined): Verdict {
   if (!seen) return { is: "failed", because: "has no container" };
-  if (seen.state === "running") return running(expected, seen);
+  if (seen.state === "running") {
+    const verdict = running(expected, seen);
+    const isNew = seen.listeningMs !== undefined && seen.listeningMs < LISTEN_WATCH_MS;
+    return verdict.is === "ready" && isNew
+      ? { is: "waiting", because: "has only just begun to listen", isWatched: true }
+      : verdict;
+  }
   if (seen.state === "exited" || seen.state === "restarting") return ended(expected, seen);
   return { is: "failed", because: seen.state === "created" ? "did not start" : `is ${seen.state}` };
+}
+
+/** Times how long each run of a service has listened without a break. */
+export class ListenClock {
+  private readonly since = new Map<string, number>();
+
+  /** Only the `expected` ports count, if there are any: a debugger's port opens long before the server's. */
+  read(run: string, listening: number[], { primaryPort, ports }: Expectation): number | undefined {
+    const expected = primaryPort === undefined ? ports : [primaryPort];
+    if (!listening.some((port) => expected.length === 0 || expected.includes(port))) {
+      this.since.delete(run);
+      return undefined;
+    }
+    const since = this.since.get(run) ?? Date.now();
+    this.since.set(run, since);
+    return Date.now() - since;
+  }
 }
 
 const LOOPBACK_ADDRESS = /^([0-9A-F]{6}7F|0{24}01000000|0{16}FFFF0000[0-9A-F]{6}7F)$/;

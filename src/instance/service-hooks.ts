@@ -1,5 +1,6 @@
 import type { Hook } from "../compose/model.ts";
 import { type ContainerRef, type ExecOptions, startExec } from "../docker/exec.ts";
+import { lastLinesIn } from "../docker/streams.ts";
 import { CoastError } from "../support/errors.ts";
 import { quoteTail } from "../support/text.ts";
 
@@ -15,14 +16,8 @@ export async function runInContainer(container: ContainerRef, step: Step): Promi
   const exec = await startExec(container, step);
   const late = new CoastError("timeout", `${title} did not end within ${timeoutMs / 1000} s.`);
   const timer = setTimeout(() => exec.socket.destroy(late), timeoutMs);
-  const chunks: Buffer[] = [];
   exec.socket.end();
-  try {
-    for await (const { bytes } of exec.output) chunks.push(bytes);
-  } finally {
-    clearTimeout(timer);
-  }
-  const printed = Buffer.concat(chunks).toString();
+  const printed = await lastLinesIn(exec.output).finally(() => clearTimeout(timer));
   const code = await exec.exitCode();
   if (code === 0) return;
   throw new CoastError("service-failed", `${title} exited with ${code}.\n${quoteTail(printed)}`.trim());

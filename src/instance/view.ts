@@ -10,7 +10,7 @@ import { CoastError, messageOf } from "../support/errors.ts";
 import { realPathOfNew } from "../support/files.ts";
 import { unique } from "../support/records.ts";
 import { worktreeAround } from "../worktree/list.ts";
-import { locateWorktree, worktreeAt } from "../worktree/locate.ts";
+import { locateWorktree } from "../worktree/locate.ts";
 import { conditionOf, examine } from "./condition.ts";
 import { type Coast, current, type Instance, instanceOf } from "./context.ts";
 import { instanceKey } from "./named.ts";
@@ -18,6 +18,7 @@ import { instancesOf, requireProject } from "./select-instance.ts";
 import { latestBuild } from "./select-project.ts";
 import { mainOf } from "./select-worktree.ts";
 import { browserProxyUrl, isTaken, takenPortsNotice } from "./taken-ports.ts";
+import { readWorktree } from "./worktree-fault.ts";
 
 export function statusOf(coast: Coast, { id, wanted, sleep }: InstanceRecord): InstanceStatus {
   const isUp = coast.sightings.get(id)?.runtime !== undefined;
@@ -63,17 +64,18 @@ export function instanceView(coast: Coast, record: Pick<InstanceRecord, "id" | "
   const checkout = project.checkout?.instanceId === instance.id ? project.checkout : null;
   const port = primaryDynamicPort(build.coastfile, instance);
   const hasPort = port !== undefined && !isTaken(coast, instance, port);
+  const { branch, fault } = readWorktree(instance);
   return {
     name: instance.name,
     project: project.name,
     status: statusOf(coast, instance),
     checked_out: checkout !== null,
     skipped_ports: checkout?.skip ?? [],
-    branch: worktreeAt(worktree.path)?.branch ?? null,
+    branch,
     worktree_path: worktree.path,
     machine: "local",
     workspace: "bind",
-    ...conditionOf(coast, instance),
+    ...(fault ? { health: "failed", problems: [fault], drift: [] } : conditionOf(coast, instance)),
     container_id: coast.sightings.get(instance.id)?.containerId ?? null,
     primary_url: (hasPort && primaryUrl(build.coastfile, instance)) || null,
     loopback_url: hasPort ? `http://127.0.0.1:${port}` : null,

@@ -13,6 +13,7 @@ import {
   type Expectation,
   JOB_NAME,
   judge,
+  ListenClock,
   listenersIn,
   type Observation,
   type Verdict,
@@ -53,6 +54,7 @@ export function expectationOf(instance: Instance, { model, ports }: Deployment, 
 /** Remembers what a single look at a container cannot show. */
 class History {
   private readonly firstSeen = new Map<string, number>();
+  private readonly clock = new ListenClock();
   private readonly restartsWhenOthersReady = new Map<string, number>();
   private readonly stallChecks = new Map<string, { at: number; found: Observation["stalled"] }>();
 
@@ -72,11 +74,12 @@ class History {
     return isConfirmed ? found : undefined;
   }
 
-  observationOf({ id, details }: InspectedContainer, listeners: string): Observation {
+  observationOf({ id, details }: InspectedContainer, listeners: string, expected: Expectation): Observation {
     const { State, RestartCount } = details;
     const run = `${id} ${State.StartedAt}`;
     const since = this.firstSeen.get(run) ?? Date.now();
     this.firstSeen.set(run, since);
+    const sockets = listenersIn(listeners, State.Pid);
     return {
       state: State.Status,
       exitCode: State.ExitCode,
@@ -86,7 +89,8 @@ class History {
       failedWithOthersReady:
         RestartCount > (this.restartsWhenOthersReady.get(id) ?? Number.POSITIVE_INFINITY) + 1,
       upMs: Date.now() - since,
-      ...listenersIn(listeners, State.Pid),
+      ...sockets,
+      listeningMs: this.clock.read(run, sockets.listening, expected),
     };
   }
 
@@ -137,7 +141,7 @@ async function look(request: ReadyRequest, history: History): Promise<Finding[]>
     const expected = expectationOf(instance, deployment, service);
     const own = containers.filter((container) => container.service === service);
     return (own.length > 0 ? own : [undefined]).map(async (container): Promise<Finding> => {
-      const seen = container && history.observationOf(container, listeners);
+      const seen = container && history.observationOf(container, listeners, expected);
       const isSilent =
         seen?.state === "running" &&
         expected.ports.length > 0 &&

@@ -1,7 +1,7 @@
 import { basename, join, relative, sep } from "node:path";
 import type { FSWatcher } from "chokidar";
 import { messageOf } from "../support/errors.ts";
-import { statIfPresent } from "../support/files.ts";
+import { statIfPresent, unlessUnreadable } from "../support/files.ts";
 import { linkedGitDirs } from "../worktree/list.ts";
 import { type Worktree, worktreeOfGitDir } from "../worktree/locate.ts";
 
@@ -33,10 +33,17 @@ function identityOf(gitDir: string): string | undefined {
   return stats?.size ? `${gitDir} ${stats.ino} ${stats.mtimeMs}` : undefined;
 }
 
-function readRecords(commonDir: string): Repository["known"] {
+/** A worktree that cannot be read stays as it was `known`: it has not been removed. */
+function readRecords(commonDir: string, known?: Repository["known"]): Repository["known"] {
   const entries = linkedGitDirs(commonDir).flatMap((gitDir) => {
-    const identity = identityOf(gitDir);
-    return identity === undefined ? [] : [[identity, worktreeOfGitDir(gitDir) ?? null] as const];
+    const read = unlessUnreadable(() => {
+      const identity = identityOf(gitDir);
+      return identity === undefined ? [] : [[identity, worktreeOfGitDir(gitDir) ?? null] as const];
+    });
+    if (read) return read;
+    const identity = unlessUnreadable(() => identityOf(gitDir));
+    if (identity !== undefined) return [[identity, known?.get(identity) ?? null] as const];
+    return [...(known ?? [])].filter(([, worktree]) => worktree?.gitDir === gitDir);
   });
   return new Map(entries);
 }
@@ -51,6 +58,8 @@ export class WorktreeWatcher {
   private readonly repositories = new Map<string, Repository>();
   private readonly listeners = new Set<(change: WorktreeChange) => void>();
   private readonly backstop: NodeJS.Timeout;
+  /** The last one about each repository, so that a lasting fault is logged once. */
+  private readonly complaints = new Map<string, string>();
   private isClosed = false;
 
   constructor(
@@ -108,12 +117,14 @@ export class WorktreeWatcher {
   }
 
   private complain(commonDir: string, error: unknown): void {
-    this.log(`Watching the worktrees of ${commonDir}: ${messageOf(error)}`);
+    const message = `Watching the worktrees of ${commonDir}: ${messageOf(error)}`;
+    if (message !== this.complaints.get(commonDir)) this.log(message);
+    this.complaints.set(commonDir, message);
   }
 
   private compare(commonDir: string, repository: Repository): void {
     const { known } = repository;
-    const now = readRecords(commonDir);
+    const now = readRecords(commonDir, known);
     const change: WorktreeChange = { commonDir, added: [], moved: [], removed: [] };
     for (const [identity, worktree] of now) {
       // Git may not have finished the record, so it is still to be announced.

@@ -66,6 +66,10 @@ export function exitCodeOf(code: ErrorCode): number {
 }
 
 export function messageOf(error: unknown): string {
+  if (hasErrno(error, "ENAMETOOLONG")) {
+    const { message, hint } = asPathTooLong(error as Error);
+    return `${message}\n${hint}`;
+  }
   return error instanceof Error ? error.message : String(error);
 }
 
@@ -90,11 +94,30 @@ function asDiskFull(error: unknown): CoastError {
   return explained;
 }
 
+/** Whether a path is there but cannot be read: a symlink loop, a permission, a stale mount, a pipe. */
+export function isUnreadable(error: unknown): boolean {
+  const codes = ["ELOOP", "EACCES", "EPERM", "EIO", "ESTALE", "ENOTCONN", "EHOSTDOWN", "ETIMEDOUT", "EFTYPE"];
+  return hasErrno(error, ...codes, "ECONNABORTED", "EISDIR") && "path" in (error as Error);
+}
+
+function asPathTooLong(error: NodeJS.ErrnoException): CoastError {
+  const path = error.path ?? /'(.*)'/s.exec(error.message)?.[1];
+  const shown = path && path.length > 200 ? `${path.slice(0, 120)}...${path.slice(-60)}` : path;
+  const which = path ? ` (${Buffer.byteLength(path)} bytes): ${shown}` : ".";
+  return new CoastError("failed", `A path is too long for this system${which}`, {
+    hint: "Shorten, move or delete it. A path must be under 4,096 bytes (1,024 on macOS), and each name in it under 256.",
+    cause: error,
+  });
+}
+
 export function asCoastError(error: unknown): CoastError {
   if (isDiskFull(error)) return asDiskFull(error);
   if (error instanceof CoastError) return error;
+  if (hasErrno(error, "ENAMETOOLONG")) return asPathTooLong(error as Error);
   const wrapped = new CoastError("failed", messageOf(error), {
-    hint: "Run the command again with -v, and read: coast daemon logs",
+    hint: isUnreadable(error)
+      ? "Repair that path, its permissions or its mount, then run the command again."
+      : "Run the command again with -v, and read: coast daemon logs",
     cause: error,
   });
   if (error instanceof Error) wrapped.stack = error.stack;

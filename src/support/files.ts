@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { readFileSync, realpathSync, type Stats, statSync } from "node:fs";
 import { rename, rm, writeFile } from "node:fs/promises";
 import { basename, dirname, isAbsolute, join, relative } from "node:path";
-import { hasErrno, isDiskFull, messageOf } from "./errors.ts";
+import { hasErrno, isDiskFull, isUnreadable, messageOf } from "./errors.ts";
 
 function unlessMissing<T>(read: () => T): T | undefined {
   try {
@@ -23,6 +23,16 @@ export function statIfPresent(path: string): Stats | undefined {
 
 export function realPathIfPresent(path: string): string | undefined {
   return unlessMissing(() => realpathSync.native(path));
+}
+
+/** For a search among many paths, in which one that cannot be read must not hide the others. */
+export function unlessUnreadable<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (isUnreadable(error)) return undefined;
+    throw error;
+  }
 }
 
 /** The real path that `path` has, or will have once it is made. */

@@ -1,10 +1,14 @@
+import { cutLine } from "./lines.ts";
+
+export const LONGEST_QUOTED_LINE = 2000;
+
 /** The last lines of a tool's output, indented to stand under a message. */
 export function quoteTail(output: string, count = 20): string {
   return output
     .split(/\r?\n/)
     .filter((line) => line.trim() !== "")
     .slice(-count)
-    .map((line) => `  ${line}`)
+    .map((line) => `  ${cutLine(line, LONGEST_QUOTED_LINE)}`)
     .join("\n");
 }
 

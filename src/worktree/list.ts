@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { CoastError } from "../support/errors.ts";
-import { outermost, realPathIfPresent, statIfPresent } from "../support/files.ts";
+import { outermost, realPathIfPresent, statIfPresent, unlessUnreadable } from "../support/files.ts";
 import { branchOf } from "./git-files.ts";
 import { type Clues, enclosingWorktrees, type Worktree, worktreeOfGitDir } from "./locate.ts";
 
@@ -21,9 +21,11 @@ export function linkedGitDirs(commonDir: string): string[] {
     .map((name) => join(records, name));
 }
 
-/** The worktrees whose folder exists, the main one first. */
+/** The worktrees whose folder exists and can be read, the main one first. */
 export function listWorktrees(commonDir: string, clues: Clues = {}): Worktree[] {
-  return [commonDir, ...linkedGitDirs(commonDir)].flatMap((gitDir) => worktreeOfGitDir(gitDir, clues) ?? []);
+  return [commonDir, ...linkedGitDirs(commonDir)].flatMap(
+    (gitDir) => unlessUnreadable(() => worktreeOfGitDir(gitDir, clues)) ?? [],
+  );
 }
 
 /** The innermost worktree of this repository around a folder, looking past submodules. */
@@ -68,7 +70,7 @@ export function knownFolders(
     ...[...input.worktreeDirs, ...AGENT_FOLDERS].map((entry) => worktreeDirFolder(entry, input)),
   ];
   const folders = wanted
-    .flatMap((folder) => realPathIfPresent(folder) ?? [])
-    .filter((folder) => folder !== "/" && statIfPresent(folder)?.isDirectory());
+    .flatMap((folder) => unlessUnreadable(() => realPathIfPresent(folder)) ?? [])
+    .filter((folder) => folder !== "/" && unlessUnreadable(() => statIfPresent(folder))?.isDirectory());
   return outermost(folders).sort();
 }

@@ -1,3 +1,4 @@
+import { StringDecoder } from "node:string_decoder";
 import { SCRIPTS, startExec } from "../../docker/exec.ts";
 import type { Env } from "../../support/call.ts";
 import { CoastError } from "../../support/errors.ts";
@@ -63,6 +64,7 @@ export async function withControl<T>(
   const { socket, output } = await startExec(outer, { command: [`${SCRIPTS}/bare-control`] });
   const answer = async (): Promise<string> => {
     const printed = { stdout: "", stderr: "" };
+    const decoders = { stdout: new StringDecoder(), stderr: new StringDecoder() };
     while (!printed.stdout.endsWith("\n")) {
       const { done, value } = await output.next();
       if (done) {
@@ -71,7 +73,7 @@ export async function withControl<T>(
           hint: "Try again after: coast stop, then coast start",
         });
       }
-      printed[value.stream] += value.bytes.toString();
+      printed[value.stream] += decoders[value.stream].write(value.bytes);
     }
     return printed.stdout;
   };

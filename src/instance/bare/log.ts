@@ -1,7 +1,7 @@
-import { StringDecoder } from "node:string_decoder";
 import type { LogLine } from "../../api/views.ts";
 import { SCRIPTS, startExec } from "../../docker/exec.ts";
 import { CoastError } from "../../support/errors.ts";
+import { LineSplitter } from "../../support/lines.ts";
 import { quoteTail } from "../../support/text.ts";
 import type { Runtime } from "../context.ts";
 import { keyOf } from "./services.ts";
@@ -27,16 +27,13 @@ export async function* bareLog(
   const exec = await startExec(outer, { command: [`${SCRIPTS}/bare-log`, keyOf(service), ...args] });
   const leave = (): void => void exec.socket.destroy();
   signal?.addEventListener("abort", leave);
-  const decoder = new StringDecoder();
-  let partial = "";
+  const records = new LineSplitter();
   try {
     if (signal?.aborted) return;
     for await (const { stream, bytes } of exec.output) {
       if (stream === "stderr")
         throw new CoastError("instance-failed", `The log of ${service} cannot be read: ${bytes}`.trim());
-      const records = (partial + decoder.write(bytes)).split("\n");
-      partial = records.pop() ?? "";
-      for (const record of records) yield lineOf(service, record);
+      for (const record of records.push(bytes)) yield lineOf(service, record);
     }
   } finally {
     signal?.removeEventListener("abort", leave);

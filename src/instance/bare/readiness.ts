@@ -1,4 +1,4 @@
-import { JOB_NAME, judge, type Verdict } from "../readiness.ts";
+import { JOB_NAME, judge, type ListenClock, type Verdict } from "../readiness.ts";
 import type { BareStatus, Socket } from "./control.ts";
 
 export interface BareSighting {
@@ -12,7 +12,7 @@ export interface BareSighting {
 }
 
 /** The rules for containers, applied to the sockets of the service's own processes. */
-export function judgeBare(seen: BareSighting): Verdict {
+export function judgeBare(seen: BareSighting, clock?: ListenClock): Verdict {
   const { name, port, status, sockets, ownerlessPort } = seen;
   if (status.state === "dead") return { is: "failed", because: "has lost its supervisor" };
   // A command such as `docker run -p` has the engine listen for it.
@@ -22,18 +22,18 @@ export function judgeBare(seen: BareSighting): Verdict {
     (port === undefined && socket.port === ownerlessPort);
   const likelyJob = JOB_NAME.test(name);
   const mayServe = port === undefined && ownerlessPort !== undefined && !likelyJob;
-  return judge(
-    { primaryPort: port, ports: mayServe ? [ownerlessPort] : [], likelyJob },
-    {
-      state: status.state,
-      exitCode: status.code ?? 0,
-      outOfMemory: false,
-      health: undefined,
-      restarts: status.exits ?? 0,
-      failedWithOthersReady: seen.failedWithOthersReady,
-      upMs: status.upMs ?? 0,
-      listening: sockets.filter(isOwn).map((socket) => socket.port),
-      onLoopbackOnly: [],
-    },
-  );
+  const expected = { primaryPort: port, ports: mayServe ? [ownerlessPort] : [], likelyJob };
+  const listening = sockets.filter(isOwn).map((socket) => socket.port);
+  return judge(expected, {
+    state: status.state,
+    exitCode: status.code ?? 0,
+    outOfMemory: false,
+    health: undefined,
+    restarts: status.exits ?? 0,
+    failedWithOthersReady: seen.failedWithOthersReady,
+    upMs: status.upMs ?? 0,
+    listening,
+    listeningMs: clock?.read(`${name} ${status.exits ?? 0}`, listening, expected),
+    onLoopbackOnly: [],
+  });
 }

@@ -9,6 +9,7 @@ import { HOST_USER } from "../container.ts";
 import type { Instance, Runtime } from "../context.ts";
 import type { Deployment } from "../deployment.ts";
 import { type Judged, pauseMs, pollUntilReady } from "../poll-ready.ts";
+import { ListenClock } from "../readiness.ts";
 import { homeOf, workspaceVariables } from "../variables.ts";
 import { type Control, type Launch, withControl } from "./control.ts";
 import { lastBareWords } from "./log.ts";
@@ -80,6 +81,7 @@ async function waitUntilBareReady(
   entries: Entry[],
   call: Call,
 ): Promise<void> {
+  const clock = new ListenClock();
   let exitsWhenOthersReady: number[] | undefined;
   const look = async (): Promise<Judged[]> => {
     const { statusOf, sockets } = await control({ sockets: true });
@@ -89,7 +91,7 @@ async function waitUntilBareReady(
         ...{ name, port, sockets, status: statusOf(name), ownerlessPort: ownerlessPort(request) },
         failedWithOthersReady: (exits[index] ?? 0) > (exitsWhenOthersReady?.[index] ?? Infinity) + 1,
       };
-      return { service: name, verdict: judgeBare(seen) };
+      return { service: name, verdict: judgeBare(seen, clock) };
     });
     if (findings.every(({ verdict }, index) => verdict.is === "ready" || exits[index]))
       exitsWhenOthersReady ??= exits;
