@@ -7,10 +7,11 @@ import { reachEngine } from "../docker/engine.ts";
 import type { InstanceRecord, NamedPort } from "../state/records.ts";
 import type { Call } from "../support/call.ts";
 import { CoastError, messageOf } from "../support/errors.ts";
-import { realPathOfNew } from "../support/files.ts";
+import { realPathOfNew, unlessUnreadable } from "../support/files.ts";
 import { unique } from "../support/records.ts";
 import { worktreeAround } from "../worktree/list.ts";
 import { locateWorktree } from "../worktree/locate.ts";
+import { belongsTo } from "../worktree/same-worktree.ts";
 import { conditionOf, examine } from "./condition.ts";
 import { type Coast, current, type Instance, instanceOf } from "./context.ts";
 import { instanceKey } from "./named.ts";
@@ -125,7 +126,9 @@ export async function lookup(coast: Coast, projectName: string | undefined, call
       hint: "Make it one with: git init",
     });
   }
-  const here = instancesOf(coast, project).filter((instance) => instance.worktree.path === worktree.path);
+  const here = instancesOf(coast, project).filter((instance) =>
+    unlessUnreadable(() => belongsTo(instance.worktree, worktree)),
+  );
   const notice = project && here.length === 0 && coast.autoRuns.noticeFor(project.id, worktree);
   const isMain = main ? main.path === worktree.path : worktree.isMain;
   return {
