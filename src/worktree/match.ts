@@ -1,7 +1,7 @@
 import { basename, join, relative, resolve } from "node:path";
 import type { Env } from "../support/call.ts";
 import { CoastError } from "../support/errors.ts";
-import { isWithin, realPathIfPresent, statIfPresent } from "../support/files.ts";
+import { isWithin, realPathIfPresent, statIfPresent, unlessUnreadable } from "../support/files.ts";
 import { git } from "./git.ts";
 import { branchOf, pathFrom } from "./git-files.ts";
 import { linkedGitDirs, worktreeAround } from "./list.ts";
@@ -47,14 +47,15 @@ export function matching(query: Query, worktrees: Worktree[]): Worktree[] {
 export function refuseIfGone(query: Query, branch?: string): void {
   const { commonDir, word, env } = query;
   for (const gitDir of linkedGitDirs(commonDir)) {
-    const recorded = recordedPath(gitDir);
-    if (recorded === undefined || worktreeOfGitDir(gitDir, { env })) continue;
+    const recorded = unlessUnreadable(() => recordedPath(gitDir));
+    if (recorded === undefined) continue;
     const path = resolve(recorded);
     const named =
       branch === undefined
         ? path === resolve(pathOf(query)) || basename(path) === word
-        : branchOf(gitDir, env) === branch;
-    if (!named) continue;
+        : unlessUnreadable(() => branchOf(gitDir, env)) === branch;
+    // Only the one that is named is read, so that no other's fault is in the way.
+    if (!named || worktreeOfGitDir(gitDir, { env })) continue;
     const unlock = statIfPresent(join(gitDir, "locked")) ? "unlock it (git worktree unlock), then " : "";
     throw new CoastError("no-worktree", `The worktree "${word}" was at ${path}, which is gone`, {
       hint: `If you moved it, run git worktree repair in its new place; otherwise ${unlock}run: git worktree prune`,
