@@ -15,7 +15,7 @@ import {
 import type { NamedPort } from "../state/records.ts";
 import type { Call, Env } from "../support/call.ts";
 import { CoastError } from "../support/errors.ts";
-import { isWithin, outermost, statIfPresent } from "../support/files.ts";
+import { isWithin, outermost, statIfPresent, unlessUnreadable } from "../support/files.ts";
 import { unique } from "../support/records.ts";
 import { slug } from "../support/text.ts";
 import { allFinished } from "../support/waiting.ts";
@@ -230,7 +230,7 @@ export async function startContainer(
   const fits =
     seen &&
     missingPorts(seen, needs.ports).length === 0 &&
-    seen.hostFolders.every((folder) => statIfPresent(folder));
+    seen.hostFolders.every((folder) => unlessUnreadable(() => statIfPresent(folder)));
   if (seen && !fits) await discardContainer(coast, instance);
   const id = fits ? seen.containerId : await create(coast, instance, needs, call);
   await unlessStatus(instance.engine.docker.getContainer(id).start(), 304);

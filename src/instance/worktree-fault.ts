@@ -19,7 +19,7 @@ export function readWorktree({ worktree }: Pick<InstanceRecord, "worktree">): Wo
     return { branch: found?.branch ?? null };
   } catch (error) {
     const reason = `its worktree ${worktree.path} cannot be read: ${messageOf(error)}`;
-    const hint = "Repair that path or mount. The instance stays on its worktree meanwhile.";
+    const hint = "repairing that path or its mount";
     return { branch: null, fault: { service: null, reason, hint } };
   }
 }
