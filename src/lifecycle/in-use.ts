@@ -7,6 +7,7 @@ import { portsOfLease } from "../state/lease-records.ts";
 import type { Caller } from "../support/call.ts";
 import { CoastError, hasErrno } from "../support/errors.ts";
 import { isWithin, realPathOfNew } from "../support/files.ts";
+import { tether } from "../support/tether.ts";
 import type { Worktree } from "../worktree/locate.ts";
 import { isBeingMade } from "./new.ts";
 import { instancesOn } from "./repository.ts";
@@ -43,11 +44,14 @@ export function processesInLsof(output: string): Process[] {
 }
 
 async function fromLsof({ env }: Caller): Promise<Process[]> {
-  const result = await execa("lsof", ["-w", "-n", "-d", "cwd", "-F", "pRcn"], {
+  const child = execa("lsof", ["-w", "-n", "-d", "cwd", "-F", "pRcn"], {
     env: { PATH: `${env.PATH}:/usr/sbin`, LC_ALL: "en_US.UTF-8" },
     timeout: LSOF_TIMEOUT_MS,
     reject: false,
+    detached: true,
   });
+  tether(child);
+  const result = await child;
   // It exits with 1 when there is any process that it may not look at.
   if (result.exitCode !== undefined && result.stdout) return processesInLsof(result.stdout);
   throw new CoastError("failed", `Cannot tell which worktrees are in use: ${result.shortMessage}`, {

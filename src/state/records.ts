@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { coastfileSchema } from "../coastfile/schema.ts";
 import { STATE_VERSION } from "./format.ts";
+import { intentSchema } from "./intent-records.ts";
 import { leaseSchema } from "./lease-records.ts";
 
 const imageSchema = z.object({
@@ -101,6 +102,8 @@ const instanceSchema = z.object({
   notice: z.string().nullable(),
   /** What the notice is about: services that did not come up, or a rollback that left it unknown which code runs. */
   lastFailure: z.enum(["services", "rollback"]).optional(),
+  /** What the notice is about, where something depends on that. */
+  noticeKind: z.enum(["kept-stopping", "checkout-lost", "watch"]).optional(),
   /** Its container may be of another build, which an unfinished `up` was moving it to. */
   containerIsForeign: z.boolean().optional(),
   /** The git folder of the worktree that `auto_run` made it for. Null once a `run` or an `assign` has taken it up. */
@@ -147,6 +150,10 @@ export const stateSchema = z.object({
   sharedServices: z.array(sharedServiceSchema).default([]),
   leases: z.array(leaseSchema).default([]),
   spares: z.array(spareSchema).default([]),
+  /** The operations under way. An instance's own run, change or removal is in its `unfinished`. */
+  intents: z.array(intentSchema).default([]),
+  /** Half-made snapshots that were deleted, and whose refs may remain in a repository not seen since. */
+  abandonedSnapshots: z.array(z.string()).default([]),
 });
 
 export type State = z.infer<typeof stateSchema>;
@@ -171,6 +178,8 @@ export function emptyState(): State {
     sharedServices: [],
     leases: [],
     spares: [],
+    intents: [],
+    abandonedSnapshots: [],
   };
 }
 

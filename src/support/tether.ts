@@ -5,15 +5,24 @@ import type { Socket } from "node:net";
 const KEEPER = `trap '' HUP INT TERM
 while IFS=: read -r first second; do hard=$first gentle=$second; done
 [ -z "$hard" ] || kill -s KILL -- $hard
-[ -z "$gentle" ] || { kill -s TERM -- $gentle; sleep 2; kill -s KILL -- $gentle; }`;
+[ -n "$gentle" ] || exit 0
+kill -s TERM -- $gentle
+for tenth in 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20; do
+  alive=
+  for group in $gentle; do kill -s 0 -- "$group" && alive="$alive $group"; done
+  gentle=$alive
+  [ -n "$gentle" ] || exit 0
+  sleep 0.1
+done
+kill -s KILL -- $gentle`;
 
-/** `gentle` leaves a script's traps two seconds to clean up. */
+/** `gentle` leaves two seconds for a script's traps to run, and for git to remove its locks. */
 type Manner = "hard" | "gentle";
 
 const groups: Record<Manner, Set<number>> = { hard: new Set(), gentle: new Set() };
-let keeper: Socket | undefined;
+let keeper: { stdin: Socket; pid: number | undefined } | undefined;
 
-function startKeeper(): Socket {
+function startKeeper(): NonNullable<typeof keeper> {
   const child = spawn("/bin/sh", ["-c", KEEPER, "coast-keeper"], {
     cwd: "/",
     env: { PATH: "/usr/bin:/bin" },
@@ -23,16 +32,22 @@ function startKeeper(): Socket {
   const stdin = child.stdin as Socket;
   // The next change starts another.
   const forget = (): void => {
-    if (keeper === stdin) keeper = undefined;
+    if (keeper?.stdin === stdin) keeper = undefined;
   };
   child.on("error", forget).on("exit", forget).unref();
-  return stdin.on("error", forget).unref();
+  return { stdin: stdin.on("error", forget).unref(), pid: child.pid };
+}
+
+/** The process that lives until this one's children have ended. */
+export function keeperPid(): number | undefined {
+  keeper ??= startKeeper();
+  return keeper.pid;
 }
 
 function tellKeeper(): void {
   const list = (manner: Manner): string => [...groups[manner]].map((pid) => `-${pid}`).join(" ");
   keeper ??= startKeeper();
-  keeper.write(`${list("hard")}:${list("gentle")}\n`);
+  keeper.stdin.write(`${list("hard")}:${list("gentle")}\n`);
 }
 
 /**

@@ -2,6 +2,8 @@ import { execa } from "execa";
 import type { Env } from "../support/call.ts";
 import { CoastError } from "../support/errors.ts";
 import { statIfPresent } from "../support/files.ts";
+import { endGroup } from "../support/process-group.ts";
+import { tether } from "../support/tether.ts";
 import { throwIfInterrupted } from "../support/waiting.ts";
 
 const DEFAULT_TIMEOUT_MS = 60_000;
@@ -68,9 +70,13 @@ async function run(
     cancelSignal: signal,
     timeout: timeoutMs,
     reject: false,
+    // A group of its own, so that its hooks and filters end with it.
+    detached: true,
   });
+  tether(child, "gentle");
   // A process that a hook left behind may hold the pipes open for ever.
   child.once("exit", () => {
+    if (child.killed) endGroup(child.pid, "SIGTERM");
     setTimeout(() => {
       child.stdout.destroy();
       child.stderr.destroy();
