@@ -17,6 +17,7 @@ import { allFinished } from "../support/waiting.ts";
 import { worktreeAround } from "../worktree/list.ts";
 import { type Worktree, worktreeAt } from "../worktree/locate.ts";
 import type { WorktreeChoice } from "../worktree/resolve.ts";
+import { belongsTo } from "../worktree/same-worktree.ts";
 import { needsOf } from "./boot.ts";
 import { changeInstance } from "./change.ts";
 import { examine } from "./condition.ts";
@@ -105,7 +106,7 @@ function enrol(state: State, id: string, order: Order): InstanceRecord {
   const { build, worktree, name, subnet, reuse } = order;
   const siblings = state.instances.filter(({ projectId }) => projectId === build.projectId);
   const isHere = (other: InstanceRecord): boolean =>
-    other.worktree.path === worktree.path && byId(state.builds, other.buildId).type === build.type;
+    belongsTo(other.worktree, worktree) && byId(state.builds, other.buildId).type === build.type;
   const automatic = siblings.find(
     (other) => other.autoRunFor === worktree.gitDir && isHere(other) && other.name === (name ?? other.name),
   );
@@ -210,14 +211,19 @@ async function provision(
 }
 
 /** Two instances on one worktree write to the same generated files. */
-function warnOfSecond(coast: Coast, { id, name, projectId, worktree }: InstanceRecord, call: Call): void {
+function warnOfSecond(
+  coast: Coast,
+  { id, name, projectId }: InstanceRecord,
+  worktree: Worktree,
+  call: Call,
+): void {
   const all = coast.state.now.instances;
   const [first] = all
     .slice(
       0,
       all.findIndex((other) => other.id === id),
     )
-    .filter((other) => other.projectId === projectId && other.worktree.path === worktree.path);
+    .filter((other) => other.projectId === projectId && belongsTo(other.worktree, worktree));
   if (!first) return;
   call.progress.warn(
     `${worktree.path} already has the instance ${first.name}, and ${name} will share its files, generated ones too. ` +
@@ -236,7 +242,7 @@ async function enrolAndProvision(coast: Coast, order: Order, call: Call): Promis
         if (spare) order.spares.release(spare, isTaken);
       });
     if (record.id !== id) return { record, plan: undefined };
-    if (order.warnsOfSecond) warnOfSecond(coast, record, call);
+    if (order.warnsOfSecond) warnOfSecond(coast, record, order.worktree, call);
     return { record, plan: await provision(coast, record, order, spare, call) };
   };
   // The turn is taken before the record exists, so that no one finds the instance half made and free.
@@ -249,7 +255,7 @@ async function enrolAndProvision(coast: Coast, order: Order, call: Call): Promis
 }
 
 function checkWorktree(existing: InstanceRecord, order: Order, input: RunInput, call: Call): void {
-  if (existing.worktree.path === order.worktree.path) return;
+  if (belongsTo(existing.worktree, order.worktree)) return;
   const problem = `${existing.name} exists, and runs ${existing.worktree.path}.`;
   const hint = `To move it: coast assign ${existing.name} -w ${input.worktree ?? "."}`;
   if (input.worktree !== undefined) throw new CoastError("name-exists", problem, { hint });
@@ -328,7 +334,7 @@ async function runWith(
     await setUpIfDue(coast, { choice, worktree, build }, call);
     const running = runAll(worktree);
     await running.catch((error) => {
-      if (!coast.state.now.instances.some((other) => other.worktree.path === worktree.path)) throw error;
+      if (!coast.state.now.instances.some((other) => belongsTo(other.worktree, worktree))) throw error;
     });
     return { outcome: running };
   });

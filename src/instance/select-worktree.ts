@@ -7,6 +7,7 @@ import { inodeIfPresent } from "../support/files.ts";
 import { mainCheckout, worktreeDirFolder } from "../worktree/list.ts";
 import type { Worktree } from "../worktree/locate.ts";
 import { ensureWorktree, findWorktree, undoWorktree, type WorktreeChoice } from "../worktree/resolve.ts";
+import { worktreeIdentity } from "../worktree/same-worktree.ts";
 
 export interface BuiltProject {
   project: Pick<ProjectRecord, "commonDir">;
@@ -55,5 +56,5 @@ export async function withWorktree<T>(
 }
 
 export function worktreeRecord({ path, gitDir }: Worktree): InstanceRecord["worktree"] {
-  return { path, gitDir, inode: inodeIfPresent(path) ?? "" };
+  return { path, gitDir, inode: inodeIfPresent(path) ?? "", identity: worktreeIdentity({ gitDir }) };
 }

@@ -12,6 +12,7 @@ import { branchOf } from "../worktree/git-files.ts";
 import { listWorktrees, mainCheckout, worktreeAround, worktreeDirFolder } from "../worktree/list.ts";
 import { bareRepositoryAround, locateWorktree, type Worktree } from "../worktree/locate.ts";
 import { findExistingWorktree } from "../worktree/resolve.ts";
+import { belongsTo } from "../worktree/same-worktree.ts";
 
 /** The repository that a worktree command acts on. It needs no build, no Coastfile and no Docker. */
 export interface Repository {
@@ -91,6 +92,11 @@ export function newWorktreesIn(
 }
 
 /** Of every project in the repository. */
-export function instancesOn(state: State, { path }: Pick<Worktree, "path">): InstanceRecord[] {
-  return state.instances.filter(({ worktree }) => worktree.path === path);
+export function instancesOn(
+  state: State,
+  { path, gitDir }: { path: string; gitDir?: string },
+): InstanceRecord[] {
+  return state.instances.filter(({ worktree }) =>
+    gitDir === undefined ? worktree.path === path : belongsTo(worktree, { path, gitDir } as Worktree),
+  );
 }
