@@ -24,18 +24,14 @@ import { ENGINE_PATIENCE_MS, pulseOf, roomInside } from "./inside.ts";
 import { attempt } from "./patience.ts";
 import { judgeRoom } from "./room.ts";
 
-const NOT_MENDED = /^It could not (be brought back|go back)/;
-const KEPT_STOPPING = /^It kept stopping/;
-const CHECKOUT_LOST = /^It is no longer checked out/;
-
 function recordOf(coast: Coast, id: string): Instance | undefined {
   const record = coast.state.now.instances.find((each) => each.id === id);
   return record && instanceOf(coast, record);
 }
 
 /** Not once the user has stopped it. */
-function hasBeenGivenUp({ wanted, notice }: Instance): boolean {
-  return (wanted === "stopped" ? KEPT_STOPPING : NOT_MENDED).test(notice ?? "");
+function hasBeenGivenUp({ wanted, noticeKind, lastFailure }: Instance): boolean {
+  return wanted === "stopped" ? noticeKind === "kept-stopping" : lastFailure !== undefined;
 }
 
 function mendNow(coast: Coast, id: string, call: Call): Promise<void> {
@@ -107,7 +103,7 @@ class Examination {
         this.problem("dynamic-port-taken", `Another program has port ${listed} of ${name}.`, whoHas(port)),
       );
     const { notice } = instance;
-    if (notice && CHECKOUT_LOST.test(notice)) {
+    if (instance.noticeKind === "checkout-lost") {
       const remedy = `Free the port, then run: ${this.command("checkout")}. Or leave it so: ${this.command("start")}`;
       problems.push(this.problem("canonical-port-taken", `${name}: ${notice}`, remedy));
     } else if (notice && !hasBeenGivenUp(instance)) {

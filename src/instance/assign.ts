@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { AssignView, PlanStep } from "../api/views.ts";
 import { isComposeFile } from "../coastfile/find.ts";
 import { surroundingsOf } from "../coastfile/implied.ts";
@@ -7,8 +8,10 @@ import { setUpIfDue } from "../hooks/set-up.ts";
 import type { Call, Caller } from "../support/call.ts";
 import { CoastError } from "../support/errors.ts";
 import { statIfPresent } from "../support/files.ts";
-import { type Worktree, worktreeOfGitDir } from "../worktree/locate.ts";
+import { throwIfInterrupted } from "../support/waiting.ts";
+import type { Worktree } from "../worktree/locate.ts";
 import type { WorktreeChoice } from "../worktree/resolve.ts";
+import { isRecorded, locateKnown, rememberWorktree, successorOf } from "../worktree/same-worktree.ts";
 import { changeInstance } from "./change.ts";
 import { examine } from "./condition.ts";
 import { type Coast, type Instance, inPhase, takeTurn, updateInstance } from "./context.ts";
@@ -31,13 +34,24 @@ export async function assignSettings(
   return (await loadAssign(file, surroundingsOf(caller.env))) ?? build.coastfile.assign;
 }
 
+/** How long a folder that git still records may be missing, as on a mount that drops out, before it counts as deleted. */
+const MISSING_FOLDER_MS = 5000;
+
 /** Where the instance's worktree is now. Undefined when it has been deleted. */
-export function presentWorktree({ worktree }: Pick<Instance, "worktree">): Worktree | undefined {
-  return worktreeOfGitDir(worktree.gitDir, { near: worktree.path });
+export async function presentWorktree(
+  { worktree, project }: Instance,
+  { caller, signal }: Call,
+): Promise<Worktree | undefined> {
+  for (const deadline = Date.now() + MISSING_FOLDER_MS; ; await sleep(100)) {
+    throwIfInterrupted(signal);
+    const found = successorOf(worktree, project.commonDir, caller.env);
+    const isRemoved = !found && statIfPresent(project.commonDir) && !isRecorded(worktree);
+    if (found || isRemoved || Date.now() > deadline) return found;
+  }
 }
 
-export function ownWorktree(instance: Instance, call: Call): Worktree {
-  const present = presentWorktree(instance);
+export async function ownWorktree(instance: Instance, call: Call): Promise<Worktree> {
+  const present = await presentWorktree(instance, call);
   if (present) return present;
   call.progress.warn(
     `The worktree ${instance.worktree.path} is gone, so ${instance.name} goes back to the main checkout.`,
@@ -100,16 +114,35 @@ export async function assign(
     );
   }
   return withWorktree(chosen, choice, call, async (worktree) => {
+    const known = rememberWorktree(worktree);
     if (!explain) {
       if (chosen.worktree.gitDir !== worktree.gitDir)
         await coast.autoRuns.giveWay(chosen.projectId, worktree);
       await setUpIfDue(coast, { choice, worktree, build: chosen.build }, call);
     }
     return takeTurn(coast, chosen, call, async (instance) => {
+      // It may have been moved or deleted during the wait.
+      const present = locateKnown(known, call.caller.env);
+      if (!present) {
+        throw new CoastError(
+          "no-worktree",
+          `The worktree ${known.path} went away while this command waited.`,
+          {
+            hint: "See the others: coast worktree ls",
+          },
+        );
+      }
       const plan = await requestChange(
         coast,
         instance,
-        { purpose: "assign", worktree, explain, forceSync, runsReadyHook: true },
+        {
+          purpose: "assign",
+          worktree: present,
+          explain,
+          forceSync,
+          runsReadyHook: true,
+          dropsPrivatePaths: true,
+        },
         call,
       );
       if (!explain && instance.autoRunFor !== null)
@@ -130,7 +163,7 @@ export function refresh(
     const plan = await requestChange(
       coast,
       instance,
-      { purpose, worktree: ownWorktree(instance, call), env: call.caller.env },
+      { purpose, worktree: await ownWorktree(instance, call), env: call.caller.env },
       call,
     );
     return { ...instanceView(coast, instance), plan };

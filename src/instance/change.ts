@@ -24,11 +24,12 @@ import { serviceProblems } from "./health.ts";
 import { look, type Seen } from "./look.ts";
 import { discardIfNetworkIsGone } from "./lost-network.ts";
 import { nextDeployment } from "./next-deployment.ts";
-import { ownPathsOf, prunePrivatePaths } from "./own-paths.ts";
+import { keptKey, ownPathsOf, prunePrivatePaths } from "./own-paths.ts";
 import { prepareWorktree, templateRenderer } from "./prepare-worktree.ts";
 import { reserveDynamicPorts } from "./routes.ts";
 import { noteGiven } from "./secrets/given.ts";
 import { secretSupplies } from "./secrets/supply.ts";
+import { worktreeRecord } from "./select-worktree.ts";
 import { sharedSupplies } from "./shared/supply.ts";
 import { type Change, carryOut } from "./switch.ts";
 import { resolveTarget, type Target } from "./target.ts";
@@ -70,7 +71,9 @@ async function planFor(
       ? await serviceProblems(instance, seen.runtime, before)
       : [];
   const unknown =
-    instance.lastFailure === "rollback" ? "a rollback failed, so it may run other code" : undefined;
+    instance.lastFailure === "rollback" || instance.unfinished === "assign"
+      ? "an earlier change was not undone, so it may run other code"
+      : undefined;
   // These leave a service alone that is down, unless they name it.
   const startsNone = purpose === "restart" || (isUp && wanted === "idle");
   return compare({
@@ -113,11 +116,16 @@ async function readTarget(
     resolveTarget({ ...request, supplies, dynamicPortsFor, origin, beforeReading: templates?.render }, call),
   );
   for (const warning of templates?.warnings ?? []) call.progress.warn(warning);
-  return { ...target, templates: templates?.stamps ?? before?.templates };
+  return {
+    ...target,
+    worktreeKey: keptKey(before, target),
+    templates: templates?.stamps ?? before?.templates,
+  };
 }
 
 async function changeNow(coast: Coast, instance: Instance, change: Change, call: Call): Promise<PlanStep[]> {
   const { engine } = instance;
+  const worktree = worktreeRecord(change.worktree);
   await reachEngine(engine.endpoint);
   const before = instance.deployment === null ? undefined : await readDeployment(coast, instance);
   const moving = { ...instance, build: change.build ?? instance.build };
@@ -180,13 +188,18 @@ async function changeNow(coast: Coast, instance: Instance, change: Change, call:
     (service) => !Object.hasOwn(next.services, service) && !Object.hasOwn(next.bare, service),
   );
   const touched = [...restart, ...dropped];
-  const changing = { instance, change, target, move, touched, hook, isForeign };
+  const changing = { instance, change, target, move, touched, hook, isForeign, worktree };
 
   throwIfInterrupted(call.signal);
   await carryOut(coast, changing, call);
   const runtime = coast.sightings.get(instance.id)?.runtime;
-  if (before && runtime && moving.build.coastfile.coast.private_paths.length > 0) {
-    await prunePrivatePaths(runtime, next).catch((error) =>
+  if (
+    change.dropsPrivatePaths &&
+    before &&
+    runtime &&
+    moving.build.coastfile.coast.private_paths.length > 0
+  ) {
+    await prunePrivatePaths(instance, runtime, { before, next }).catch((error) =>
       call.progress.warn(`The private paths of earlier worktrees were not deleted: ${messageOf(error)}`),
     );
   }

@@ -11,8 +11,6 @@ import { routeTo } from "./routes.ts";
 import { isForwarded } from "./sleep-step.ts";
 import { portViews, statusOf } from "./view.ts";
 
-const CHECKOUT_LOST = "It is no longer checked out";
-
 type Checkout = ProjectRecord["checkout"];
 
 interface Claim {
@@ -138,7 +136,7 @@ export async function checkOut(
     throw withSkipHint(error);
   });
   const instance = current(coast, chosen);
-  if (instance.notice?.startsWith(CHECKOUT_LOST)) await updateInstance(coast, instance.id, { notice: null });
+  if (instance.noticeKind === "checkout-lost") await updateInstance(coast, instance.id, { notice: null });
   // A connection through Docker's forwarder could not wake it.
   if (instance.sleep && isForwarded(coast, instance)) {
     coast.reconcile(instance.id);
@@ -174,8 +172,11 @@ export async function reopenCheckout(coast: Coast, projectId: string): Promise<s
     return undefined;
   } catch (error) {
     if (!(error instanceof CoastError)) throw error;
+    const { checkout } = byId(coast.state.now.projects, projectId);
     await checkIn(coast, projectId);
-    return `${CHECKOUT_LOST}: ${messageOf(error)}`;
+    const notice = `It is no longer checked out: ${messageOf(error)}`;
+    if (checkout) await updateInstance(coast, checkout.instanceId, { notice, noticeKind: "checkout-lost" });
+    return notice;
   }
 }
 

@@ -12,6 +12,8 @@ import { type BuildRecord, byId, type InstanceRecord, type ProjectRecord } from 
 import type { Site } from "../state/site.ts";
 import type { Call } from "../support/call.ts";
 import { CoastError } from "../support/errors.ts";
+import { shellWord } from "../support/shell-word.ts";
+import { belongsTo, type KnownWorktree, locateKnown } from "../worktree/same-worktree.ts";
 import type { Incidents } from "./incidents.ts";
 import { instanceKey } from "./named.ts";
 import type { SpareKeeper } from "./spare/keeper.ts";
@@ -60,7 +62,11 @@ export interface Instance extends InstanceRecord, Identity {
   project: ProjectRecord;
   build: BuildRecord;
   engine: Engine;
+  /** Set when it was chosen as the instance of this worktree, and not by its name. */
+  chosenFor?: KnownWorktree;
 }
+
+export type Chosen = InstanceRecord & Pick<Instance, "chosenFor">;
 
 export function instanceOf(coast: Coast, record: InstanceRecord): Instance {
   const { projects, builds } = coast.state.now;
@@ -89,7 +95,15 @@ export async function updateInstance(
   id: string,
   change: Partial<InstanceRecord>,
 ): Promise<void> {
-  await coast.state.update((state) => Object.assign(byId(state.instances, id), change));
+  await coast.state.update((state) => {
+    const record = byId(state.instances, id);
+    // What was known of the old notice does not hold for another.
+    if (change.notice !== undefined && change.notice !== record.notice) {
+      record.noticeKind = undefined;
+      if (record.lastFailure === "services") record.lastFailure = undefined;
+    }
+    Object.assign(record, change);
+  });
 }
 
 export function turnOf(id: string): string {
@@ -117,16 +131,42 @@ export async function inPhase<T>(
   }
 }
 
+/** The instance as it is after a wait. One that was chosen for a worktree must still be on it. */
+export function stillChosen(coast: Coast, chosen: Chosen): Instance {
+  const now = current(coast, chosen);
+  const { chosenFor } = chosen;
+  const worktree = chosenFor && locateKnown(chosenFor);
+  if (!chosenFor || (worktree && belongsTo(now.worktree, worktree))) return now;
+  const what = worktree
+    ? `${now.name} was assigned to ${now.worktree.path}`
+    : `The worktree ${chosenFor.path} went away`;
+  throw new CoastError("no-instance", `${what} while this command waited, so nothing was done.`, {
+    hint: `Give this worktree an instance with: coast up. To act on ${now.name} where it is, name it.`,
+  });
+}
+
+/** After a failed rollback, /workspace and the services may each hold either worktree. */
+export function refusalOf({ name, lastFailure, notice }: InstanceRecord): CoastError | undefined {
+  if (lastFailure !== "rollback") return undefined;
+  return new CoastError(
+    "instance-failed",
+    `coast cannot say which code ${name} runs. ${notice ?? "A rollback failed."}`,
+    {
+      hint: `Correct the cause, then run: coast up ${shellWord(name)}`,
+    },
+  );
+}
+
 export function takeTurn<T>(
   coast: Coast,
-  instance: InstanceRecord,
+  instance: Chosen,
   call: Call,
   work: (now: Instance) => Promise<T>,
 ): Promise<T> {
   const phase = coast.phases.get(instance.id);
   if (phase) call.progress.note(`Waiting for ${instance.name}, which is ${phase}.`);
   const act = (): Promise<T> => {
-    const now = current(coast, instance);
+    const now = stillChosen(coast, instance);
     call.actsOn?.(now);
     return work(now);
   };

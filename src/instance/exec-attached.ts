@@ -2,18 +2,65 @@ import { createInterface } from "node:readline";
 import { PassThrough, Readable } from "node:stream";
 import type { Outputs } from "../api/operations.ts";
 import type { Call, Control, Streams } from "../support/call.ts";
+import { randomId } from "../support/digest.ts";
 import { CoastError, messageOf } from "../support/errors.ts";
 import { allFinished, throwIfInterrupted, unlessInterrupted } from "../support/waiting.ts";
-import { attach } from "./attach.ts";
+import { attach, type Child } from "./attach.ts";
 import { warnOfDrift } from "./condition.ts";
-import type { Coast, Instance } from "./context.ts";
-import { type ExecRequest, startCommand } from "./exec.ts";
-import { reachSettled } from "./reach.ts";
+import { type Coast, current, gateOf, type Instance, refusalOf } from "./context.ts";
+import { readDeployment } from "./deployment.ts";
+import { containerOf, type ExecRequest, startCommand } from "./exec.ts";
+import { type Reached, reachSettled } from "./reach.ts";
+import { registerCommand } from "./running-commands.ts";
 
 /** What the command line gives when coast itself fails. */
 const OWN_FAILURE_CODE = 125;
 
 type AttachedCall = Call & { streams: Streams };
+
+/** Whether a change has begun, or has come and gone, since the instance was reached. */
+function isSwitching(coast: Coast, { instance }: Reached): boolean {
+  return (
+    coast.turns.isBusy(gateOf(instance.id)) || current(coast, instance).deployment !== instance.deployment
+  );
+}
+
+/** Starts a user's command on the worktree that the instance was reached on, and lists it for later switches. */
+export async function startUserCommand(
+  coast: Coast,
+  reached: Reached,
+  request: ExecRequest,
+  call: Call,
+): Promise<Child> {
+  const { instance } = reached;
+  const [read] = await Promise.allSettled([readDeployment(coast, instance)]);
+  if (isSwitching(coast, reached)) {
+    const again = await reachSettled(coast, { ...instance, chosenFor: instance.worktree }, call);
+    return startUserCommand(coast, again, request, call);
+  }
+  // Nothing is awaited between that check and the entry in the list, so a switch sees every command.
+  if (read.status === "rejected") throw read.reason;
+  const refusal = refusalOf(current(coast, instance));
+  if (refusal) throw refusal;
+  const id = randomId();
+  const service = containerOf(instance, request);
+  const starting = startCommand(coast, { ...reached, stored: read.value }, { ...request, id }, call);
+  const ended = Promise.allSettled([
+    starting.then(({ exec }) => new Promise((resolve) => exec.socket.once("close", resolve))),
+  ]);
+  // The signal 0 waits for the note that run-command writes from within the namespace. It fails only once that has ended.
+  const pinning = (): Promise<unknown> =>
+    starting.then((child) => (service === undefined ? child.signal("0") : undefined));
+  const leave = registerCommand({
+    ...{ id, instanceId: instance.id, service, program: request.command[0] ?? "A shell" },
+    worktree: read.value.place.worktree,
+    worktreeKey: read.value.worktreeKey,
+    warn: (message) => call.progress.warn(message),
+    untilPinned: () => Promise.race([Promise.allSettled([pinning()]), ended]),
+  });
+  void ended.then(leave);
+  return starting;
+}
 
 export async function execIn(
   coast: Coast,
@@ -25,7 +72,7 @@ export async function execIn(
   // It may say that the instance is no longer on the worktree that the caller has in mind.
   if (reached.instance.notice) call.progress.warn(`${chosen.name}: ${reached.instance.notice}`);
   const [child] = await Promise.all([
-    startCommand(coast, reached, request, call),
+    startUserCommand(coast, reached, request, call),
     warnOfDrift(coast, reached.instance, call),
   ]);
   return attach(child, call.streams, call);

@@ -23,6 +23,17 @@ import { homeOf, workspaceVariables } from "./variables.ts";
 
 const TERMINAL_VARIABLES = ["TERM", "COLORTERM", "NO_COLOR", "FORCE_COLOR", "CI"];
 
+/**
+ * Gives a command a mount namespace of its own, so that it keeps its worktree when /workspace is mounted anew.
+ * It takes the user's and group's ids, then the command. Not a script of images/bin, which an older instance would lack.
+ */
+const PIN_WORKSPACE = `mount --make-private /; mount --make-rprivate /workspace; mount --make-rprivate /coast/worktree
+COAST_GIT_ROOT=; [ ! -f /run/coast/git-root ] || COAST_GIT_ROOT=$(cat /run/coast/git-root); export COAST_GIT_ROOT
+uid=$1 gid=$2; shift 2
+[ "$uid" != 0 ] || exec "$@"
+chown "$uid" /proc/$$/fd/0 /proc/$$/fd/1 /proc/$$/fd/2
+exec setpriv --reuid "$uid" --regid "$gid" --clear-groups "$@"`;
+
 export interface ExecRequest {
   command: string[];
   root: boolean;
@@ -30,10 +41,12 @@ export interface ExecRequest {
   /** Where it starts, as the instance or the service sees it. */
   folder?: string;
   terminal?: TerminalSize;
+  /** Names it in the instance. */
+  id?: string;
 }
 
 /** With the deployment that it has been switched to, while that is not on record yet. */
-type Destination = Reached & { deployment?: Deployment };
+type Destination = Reached & { deployment?: Deployment; stored?: Deployment };
 
 function variablesOf(instance: Instance): Env {
   return instanceVariables(instance.build.coastfile, instance);
@@ -57,21 +70,25 @@ function workingFolder({ name, project, build, worktree }: Instance, { caller, p
 
 async function startInInstance(
   coast: Coast,
-  { instance, runtime, deployment: pending }: Destination,
+  { instance, runtime, deployment: pending, stored }: Destination,
   request: ExecRequest,
   call: Call,
 ): Promise<Child> {
-  const id = randomId();
+  const { id = randomId() } = request;
   const [deployment, git] = await Promise.all([
-    pending ?? readDeployment(coast, instance),
+    pending ?? stored ?? readDeployment(coast, instance),
     gitEnvironment(coast, { instance, runtime, deployment: pending }, call),
   ]);
   const site = { instance, runtime, before: deployment, isPending: pending !== undefined };
   const compose = await offerCompose(coast, site, id, call);
   const bare = request.service === undefined ? undefined : entryOf(deployment.bare, request.service);
   const exec = await startExec(runtime.outer, {
-    command: [`${SCRIPTS}/run-command`, id, ...(request.command.length > 0 ? request.command : ["bash"])],
-    user: request.root ? "0:0" : `${HOST_USER.uid}:${HOST_USER.gid}`,
+    command: [
+      ...["unshare", "--mount", "--propagation", "slave", "sh", "-ec", PIN_WORKSPACE, "sh"],
+      ...(request.root ? [0, 0] : [HOST_USER.uid, HOST_USER.gid]).map(String),
+      ...[`${SCRIPTS}/run-command`, id, ...(request.command.length > 0 ? request.command : ["bash"])],
+    ],
+    user: "0:0",
     cwd: request.folder ?? workingFolder(instance, call),
     terminal: request.terminal,
     env: {
@@ -133,14 +150,19 @@ async function startInService(
   return { exec, signal };
 }
 
+export function containerOf({ build }: Instance, { service }: ExecRequest): string | undefined {
+  return service === undefined || Object.hasOwn(build.coastfile.services, service) ? undefined : service;
+}
+
+/** With no regard for a switch, as a hook within one needs. */
 export function startCommand(
   coast: Coast,
   reached: Destination,
   request: ExecRequest,
   call: Call,
 ): Promise<Child> {
-  return request.service === undefined ||
-    Object.hasOwn(reached.instance.build.coastfile.services, request.service)
+  const service = containerOf(reached.instance, request);
+  return service === undefined
     ? startInInstance(coast, reached, request, call)
-    : startInService(coast, reached, request.service, request, call);
+    : startInService(coast, reached, service, request, call);
 }

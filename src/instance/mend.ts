@@ -1,10 +1,11 @@
 import { reachEngine } from "../docker/engine.ts";
 import type { InstanceRecord } from "../state/records.ts";
 import type { Call } from "../support/call.ts";
-import { messageOf } from "../support/errors.ts";
+import { asCoastError, messageOf } from "../support/errors.ts";
 import { inodeIfPresent } from "../support/files.ts";
 import { throwIfInterrupted } from "../support/waiting.ts";
-import { worktreeAt } from "../worktree/locate.ts";
+import type { Worktree } from "../worktree/locate.ts";
+import { isRecorded } from "../worktree/same-worktree.ts";
 import { presentWorktree, requestChange } from "./assign.ts";
 import { checkIn, reopenCheckout } from "./checkout.ts";
 import { hasLostItsData, observe } from "./container.ts";
@@ -14,6 +15,7 @@ import { routeHostPorts } from "./host-ports.ts";
 import { removeInstance } from "./remove.ts";
 import { failureKindOf, restore } from "./restore.ts";
 import { mainOf, worktreeRecord } from "./select-worktree.ts";
+import { asOnlyWriter } from "./shared/one-writer.ts";
 import { fallAsleep, wakeUnattended } from "./sleep.ts";
 import { sleepStepOf } from "./sleep-step.ts";
 import { shutDown, stopInstance } from "./start-stop.ts";
@@ -21,21 +23,20 @@ import { shutDown, stopInstance } from "./start-stop.ts";
 /** Undefined while the worktree is the very folder that was mounted. Otherwise, a text that differs for each change. */
 export function worktreeHasChanged({ worktree }: InstanceRecord): string | undefined {
   const inode = inodeIfPresent(worktree.path);
-  return inode === worktree.inode && inodeIfPresent(`${worktree.gitDir}/HEAD`)
-    ? undefined
-    : `${worktree.path} ${inode}`;
+  return inode === worktree.inode && isRecorded(worktree) ? undefined : `${worktree.path} ${inode}`;
 }
 
 async function followWorktree(coast: Coast, instance: Instance, unattended: Call): Promise<void> {
   const { env } = await readDeployment(coast, instance);
   const call = { ...unattended, caller: { cwd: "/", env } };
   const old = instance.worktree.path;
-  const remade = worktreeAt(old, { env });
-  const found =
-    presentWorktree(instance) ?? (remade?.commonDir === instance.project.commonDir ? remade : undefined);
+  const found = await presentWorktree(instance, call);
+  // It was only missing for a moment, and the mounts still show it.
+  if (found && !worktreeHasChanged(instance)) return;
   const what = !found ? "was deleted" : found.path === old ? "was made anew" : `moved to ${found.path}`;
+  let worktree: Worktree | undefined;
   try {
-    const worktree = found ?? mainOf(instance, env);
+    worktree = found ?? mainOf(instance, env);
     if (instance.wanted === "stopped")
       await updateInstance(coast, instance.id, { worktree: worktreeRecord(worktree) });
     else await requestChange(coast, instance, { purpose: "assign", worktree }, call);
@@ -44,27 +45,40 @@ async function followWorktree(coast: Coast, instance: Instance, unattended: Call
   } catch (error) {
     throwIfInterrupted(call.signal);
     await stopInstance(coast, current(coast, instance), call);
+    const { message, hint = "" } = asCoastError(error);
     await updateInstance(coast, instance.id, {
-      notice: `The worktree ${old} ${what}, and the instance was stopped: ${messageOf(error)}`,
+      // Otherwise the next look would tell of the same loss again, without the reason.
+      ...(worktree && { worktree: worktreeRecord(worktree) }),
+      notice:
+        `The worktree ${old} ${what}, and the instance was stopped with its data kept: ${message} ${hint}`.trim(),
     });
   }
 }
 
 async function bringBack(coast: Coast, instance: Instance, call: Call): Promise<void> {
   const lostData = await hasLostItsData(coast, instance);
+  let hasBegun = false;
   try {
+    const deployment = await readDeployment(coast, instance);
+    const starting =
+      instance.wanted === "running" ? Object.keys({ ...deployment.services, ...deployment.bare }) : [];
     await inPhase(coast, instance.id, "starting", () =>
-      coast.turns.take(gateOf(instance.id), () => restore(coast, instance, {}, call)),
+      asOnlyWriter(coast, instance, { deployment, starting }, () => {
+        hasBegun = true;
+        return coast.turns.take(gateOf(instance.id), () => restore(coast, instance, {}, call));
+      }),
     );
   } catch (error) {
     // When the daemon or Docker is going down, the next start tries again.
     throwIfInterrupted(call.signal);
     await reachEngine(instance.engine.endpoint);
+    if (!hasBegun && asCoastError(error).code === "service-failed") await stopInstance(coast, instance, call);
     await updateInstance(coast, instance.id, {
       unfinished: null,
       touched: undefined,
       notice: `It could not be brought back: ${messageOf(error)}`,
-      lastFailure: failureKindOf(error),
+      // `touched` is set only by a change, so this was its rollback.
+      lastFailure: instance.touched ? "rollback" : failureKindOf(error),
     });
     return;
   }
@@ -92,19 +106,19 @@ export async function mend(
   // A `start` that was cut short is undone by that.
   if (instance.wanted === "stopped" && instance.unfinished)
     await updateInstance(coast, instance.id, { unfinished: null, touched: undefined });
-  const hasMoved = worktreeHasChanged(instance);
-  if (hasMoved) await followWorktree(coast, instance, call);
+  if (worktreeHasChanged(instance)) await followWorktree(coast, instance, call);
   const now = current(coast, instance);
   const step = sleepStepOf(coast, now);
   if (step === "wake") return wakeUnattended(coast, now, call);
   if (step === "sleep") return fallAsleep(coast, now, call);
-  if (hasMoved || instance.wanted === "stopped") return;
-  if (runtime && instance.unfinished === null) return routeHostPorts(coast, instance, runtime);
+  if (now.wanted === "stopped") return;
+  const present = coast.sightings.get(now.id)?.runtime;
+  if (present && now.unfinished === null) return routeHostPorts(coast, now, present);
   if (mayBringBack()) {
     // A notice of an earlier failure is out of date once the instance is being brought back anew.
     const notice = now.lastFailure ? null : now.notice;
     await updateInstance(coast, instance.id, { unfinished: "assign", notice, lastFailure: undefined });
-    return bringBack(coast, instance, call);
+    return bringBack(coast, now, call);
   }
   const notice = `It kept stopping, so it was left stopped. ${instance.notice ?? ""}`.trim();
   await updateInstance(coast, instance.id, {
@@ -112,6 +126,7 @@ export async function mend(
     unfinished: null,
     touched: undefined,
     notice,
+    noticeKind: "kept-stopping",
   });
   await checkIn(coast, instance.projectId, instance.id);
 }

@@ -5,8 +5,9 @@ import { runScript } from "../docker/exec.ts";
 import { digest } from "../support/digest.ts";
 import { CoastError } from "../support/errors.ts";
 import { inodeIfPresent } from "../support/files.ts";
-import type { Runtime } from "./context.ts";
+import type { Instance, Runtime } from "./context.ts";
 import type { Deployment } from "./deployment.ts";
+import { commandsIn } from "./running-commands.ts";
 
 /** A folder of the workspace that shows the instance's own storage: one of `private_paths`, or a `cache`. */
 export interface OwnPath {
@@ -18,6 +19,17 @@ export interface OwnPath {
 /** Tells a worktree from every other, and from a later one at the same path. */
 export function worktreeKeyOf(path: string): string {
   return `${digest(path)}-${inodeIfPresent(path)}`;
+}
+
+/** A worktree that was moved keeps its key, and so its private paths and what was installed for it. */
+export function keptKey(
+  before: Pick<Deployment, "gitDir" | "worktreeKey"> | undefined,
+  now: Pick<Deployment, "gitDir" | "worktreeKey">,
+): string {
+  const inodeIn = (key: string): string | undefined => key.split("-")[1];
+  return before?.gitDir === now.gitDir && inodeIn(before.worktreeKey) === inodeIn(now.worktreeKey)
+    ? before.worktreeKey
+    : now.worktreeKey;
 }
 
 /** Outer folders come first. A path that is both private and a cache is private. */
@@ -54,14 +66,23 @@ export function checkMountPoints(root: string, paths: OwnPath[]): void {
   }
 }
 
-/** Deletes the private paths of the worktrees that the instance has left, unless a service is still on one. */
-export async function prunePrivatePaths(runtime: Runtime, deployment: Deployment): Promise<void> {
-  const { services, bare, place, worktreeKey } = deployment;
+/** Deletes the private paths of the worktrees that the instance has left, unless a service or a command is still on one. */
+export async function prunePrivatePaths(
+  { id }: Instance,
+  runtime: Runtime,
+  { before, next }: Record<"before" | "next", Deployment>,
+): Promise<void> {
+  const { services, bare, place, worktreeKey } = next;
   const inUse = [
     ...Object.values(services).filter(({ bindsWorkspace }) => bindsWorkspace),
     ...Object.values(bare),
   ]
     .map(({ startedOn }) => startedOn)
     .filter((worktree) => worktree !== place.worktree);
-  await runScript(runtime.outer, ["prune-private", worktreeKey, ...inUse.map(digest)]);
+  const keys = [
+    worktreeKey,
+    ...inUse.map((worktree) => (worktree === before.place.worktree ? before.worktreeKey : digest(worktree))),
+    ...commandsIn(id).map((command) => command.worktreeKey),
+  ];
+  await runScript(runtime.outer, ["prune-private", ...keys]);
 }

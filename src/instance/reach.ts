@@ -2,7 +2,7 @@ import { reachEngine } from "../docker/engine.ts";
 import type { Call } from "../support/call.ts";
 import { CoastError } from "../support/errors.ts";
 import { observe } from "./container.ts";
-import { type Coast, current, type Instance, type Runtime, turnOf } from "./context.ts";
+import { type Coast, current, type Instance, type Runtime, stillChosen, turnOf } from "./context.ts";
 import { worktreeHasChanged } from "./mend.ts";
 
 export interface Reached {
@@ -12,11 +12,11 @@ export interface Reached {
 
 /** The instance's running container, as it is at this moment. */
 export async function reachNow(coast: Coast, chosen: Instance): Promise<Reached> {
-  const instance = current(coast, chosen);
+  const instance = stillChosen(coast, chosen);
   const known = coast.sightings.get(instance.id)?.runtime;
   if (!known) await reachEngine(instance.engine.endpoint);
   const runtime = known ?? (await observe(coast, instance))?.runtime;
-  if (runtime) return { instance, runtime };
+  if (runtime) return { instance: { ...instance, chosenFor: chosen.chosenFor }, runtime };
   throw new CoastError(
     "not-running",
     `${instance.name} is ${instance.sleep ? "sleeping" : "stopped"}.${instance.notice ? ` ${instance.notice}` : ""}`,
@@ -41,10 +41,14 @@ export async function settle(coast: Coast, chosen: Instance, call: Call): Promis
     await reachEngine(instance.engine.endpoint);
     throw error;
   });
-  if (instance.wanted !== "stopped" && (!sighting?.runtime || worktreeHasChanged(instance)))
+  if (
+    instance.wanted !== "stopped" &&
+    (!sighting?.runtime || instance.unfinished || worktreeHasChanged(instance))
+  )
     coast.reconcile(instance.id);
   await waitForChange(coast, chosen, call);
-  call.actsOn?.(current(coast, chosen));
+  const now = stillChosen(coast, chosen);
+  call.actsOn?.(now);
 }
 
 /**

@@ -1,12 +1,14 @@
+import { protocolOf } from "../compose/ports.ts";
 import { loadUserConfig } from "../config/user-config.ts";
 import { publishedPorts } from "../docker/nested.ts";
 import { LEASES_TURN } from "../ports/owners.ts";
+import { refusalTarget } from "../proxy/refusal.ts";
 import type { Handler, Route, Target } from "../proxy/tcp.ts";
 import { byId, type InstanceRecord, type NamedPort } from "../state/records.ts";
 import type { Caller } from "../support/call.ts";
 import { entryOf } from "../support/records.ts";
 import { browserProxy } from "./browser-proxy.ts";
-import { type Coast, current, gateOf, turnOf } from "./context.ts";
+import { type Coast, current, gateOf, refusalOf, turnOf } from "./context.ts";
 import { readDeployment } from "./deployment.ts";
 import { inspectShared, sharedOf } from "./shared/records.ts";
 import { spokenFor } from "./spoken-for.ts";
@@ -33,10 +35,15 @@ function recordOf(coast: Coast, id: string): InstanceRecord | undefined {
 
 function targetOf(coast: Coast, id: string, portName: string, instead?: Route): ReturnType<Route> {
   const record = recordOf(coast, id);
-  const { name, canonical, shared } =
+  const found =
     record?.ports.find((port) => port.name === portName) ??
-    record?.ports.find((port) => port.canonical === entryOf(record.formerPorts ?? {}, portName)) ??
-    {};
+    record?.ports.find((port) => port.canonical === entryOf(record.formerPorts ?? {}, portName));
+  const { name, canonical, shared } = found ?? {};
+  const refusal = record && record.wanted !== "stopped" && !shared && refusalOf(record);
+  if (refusal)
+    return found && protocolOf(found) === "http"
+      ? refusalTarget(`${refusal.message}\n${refusal.hint}\n`)
+      : undefined;
   const track: Target["track"] = (traffic) => coast.usage.begin(id, { port: name, traffic });
   if (record && shared)
     return sharedTarget(coast, record, shared).then((target) => target && { ...target, track });

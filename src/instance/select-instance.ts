@@ -4,6 +4,8 @@ import { CoastError } from "../support/errors.ts";
 import { realPathOfNew } from "../support/files.ts";
 import { didYouMean } from "../support/suggest.ts";
 import { worktreeAround } from "../worktree/list.ts";
+import type { Worktree } from "../worktree/locate.ts";
+import { belongsTo, rememberWorktree } from "../worktree/same-worktree.ts";
 import { type Coast, type Instance, instanceOf } from "./context.ts";
 import { coastfileHere, findProject, noProjectHere } from "./select-project.ts";
 
@@ -43,15 +45,8 @@ function instanceNamed(instances: InstanceRecord[], name: string): InstanceRecor
   });
 }
 
-function instanceHere(
-  instances: InstanceRecord[],
-  project: ProjectRecord | undefined,
-  caller: Caller,
-): InstanceRecord {
-  const worktree = project && worktreeAround(project.commonDir, realPathOfNew(caller.cwd), caller);
-  const here = worktree
-    ? instances.filter((instance) => instance.worktree.path === worktree.path)
-    : instances;
+function instanceHere(instances: InstanceRecord[], worktree: Worktree | undefined): InstanceRecord {
+  const here = worktree ? instances.filter((instance) => belongsTo(instance.worktree, worktree)) : instances;
   const [first, second] = here;
   if (first && !second) return first;
   const where = worktree ? `The worktree ${worktree.path}` : "The project";
@@ -69,11 +64,12 @@ function instanceHere(
 export function selectInstance(coast: Coast, request: InstanceRequest, caller: Caller): Instance {
   const project = requireProject(coast, request.project, caller);
   const instances = instancesOf(coast, project);
-  const record =
-    request.instance === undefined
-      ? instanceHere(instances, project, caller)
-      : instanceNamed(instances, request.instance);
-  return instanceOf(coast, record);
+  if (request.instance !== undefined) return instanceOf(coast, instanceNamed(instances, request.instance));
+  const worktree = project && worktreeAround(project.commonDir, realPathOfNew(caller.cwd), caller);
+  return {
+    ...instanceOf(coast, instanceHere(instances, worktree)),
+    chosenFor: worktree && rememberWorktree(worktree),
+  };
 }
 
 export function selectInstances(

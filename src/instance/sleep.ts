@@ -31,17 +31,22 @@ export async function fallAsleep(coast: Coast, instance: Instance, call: Call): 
 
 /** Starts a sleeper as it was. The caller holds its turn. */
 export async function wake(coast: Coast, instance: Instance, call: Call): Promise<void> {
-  await requestChange(coast, instance, { purpose: "start", worktree: ownWorktree(instance, call) }, call);
+  await requestChange(
+    coast,
+    instance,
+    { purpose: "start", worktree: await ownWorktree(instance, call) },
+    call,
+  );
 }
 
 /** With no one to tell, a failure goes into the notice. The instance is then stopped, so that it is not repeated. */
 export async function wakeUnattended(coast: Coast, instance: Instance, unattended: Call): Promise<void> {
-  const { id, notice } = instance;
+  const { id, notice, noticeKind } = instance;
   try {
     const { env } = await readDeployment(coast, instance);
     await wake(coast, instance, { ...unattended, caller: { cwd: "/", env } });
     // It may tell of a lost worktree, and no one has read it yet.
-    if (notice) await updateInstance(coast, id, { notice });
+    if (notice) await updateInstance(coast, id, { notice, noticeKind });
   } catch (error) {
     // When the daemon or Docker is going down, it sleeps on and the next use tries again.
     throwIfInterrupted(unattended.signal);

@@ -3,7 +3,7 @@ import { masked } from "../data/secrets/hiding.ts";
 import { reachEngine } from "../docker/engine.ts";
 import { hasDied } from "../docker/nested.ts";
 import { type ReadyHook, runReadyHook } from "../hooks/ready-hook.ts";
-import type { BuildRecord } from "../state/records.ts";
+import type { BuildRecord, InstanceRecord } from "../state/records.ts";
 import type { Call, Env } from "../support/call.ts";
 import { digest } from "../support/digest.ts";
 import { asCoastError, CoastError, messageOf } from "../support/errors.ts";
@@ -16,7 +16,8 @@ import { type Deployment, finalModel } from "./deployment.ts";
 import { settledDeployment } from "./next-deployment.ts";
 import type { Situation } from "./plan.ts";
 import { failureKindOf, restore } from "./restore.ts";
-import { worktreeRecord } from "./select-worktree.ts";
+import { prepareCommands } from "./running-commands.ts";
+import { asOnlyWriter } from "./shared/one-writer.ts";
 import type { Target } from "./target.ts";
 
 export interface Change {
@@ -41,6 +42,8 @@ export interface Change {
   build?: BuildRecord;
   /** A new instance whose services fail stays, to be looked into. */
   keepOnFailure?: boolean;
+  /** The user has left the old worktree, so its private paths go. */
+  dropsPrivatePaths?: boolean;
 }
 
 function engineFailure({ engine }: Instance): Promise<CoastError | undefined> {
@@ -95,7 +98,7 @@ async function goBack(
     const notice = `It could not go back to ${worktree.path}: ${masked(call, messageOf(problem))}`;
     await updateInstance(coast, instance.id, {
       notice,
-      lastFailure: failureKindOf(problem),
+      lastFailure: move.to.worktreeKey === move.from?.worktreeKey ? failureKindOf(problem) : "rollback",
       unfinished: null,
       touched: undefined,
     });
@@ -114,18 +117,20 @@ interface Changing {
   hook: ReadyHook | undefined;
   /** The container that it gets, or has, is of another build than the stored one. */
   isForeign: boolean;
+  /** From before the worktree was read, so that a later move or loss shows as one. */
+  worktree: InstanceRecord["worktree"];
 }
 
 async function commit(
   coast: Coast,
-  { instance, change }: Pick<Changing, "instance" | "change">,
+  { instance, change, worktree }: Changing,
   next: Deployment,
   deployment: string,
 ): Promise<void> {
   const gone = instance.ports.filter(({ name }) => !next.ports.some((port) => port.name === name));
   await updateInstance(coast, instance.id, {
     deployment,
-    worktree: worktreeRecord(change.worktree),
+    worktree,
     buildId: change.build?.id ?? instance.buildId,
     ports: next.ports,
     ...(gone.length > 0 && {
@@ -184,7 +189,9 @@ async function switchOrGoBack(coast: Coast, changing: Changing, sealed: string, 
       ["up", "restart"].includes(change.purpose) &&
       failureKindOf(new CoastError(code, message)) === "services" &&
       isSameCode(move);
-    if (isLeft) await updateInstance(coast, instance.id, { unfinished: null, touched: undefined });
+    // After a failed rollback, every service has now been started from the stored deployment.
+    const known = instance.lastFailure === "rollback" && { lastFailure: "services" as const };
+    if (isLeft) await updateInstance(coast, instance.id, { unfinished: null, touched: undefined, ...known });
     const outcome = isLeft
       ? `${instance.name} is left as it is.`
       : await goBack(coast, instance, move, touched, call);
@@ -227,15 +234,20 @@ export async function carryOut(coast: Coast, changing: Changing, call: Call): Pr
   // With a notice, the hook may have failed last time.
   if (change.purpose === "up" && !change.build && !(hook && instance.notice) && changesNothing(move, touched))
     return withSealed(coast, instance, move.to, (sealed) => commit(coast, changing, move.to, sealed));
-  await coast.turns.take(gateOf(instance.id), () =>
-    withSealed(coast, instance, move.to, async (sealed) => {
-      if (move.from)
-        await updateInstance(coast, instance.id, {
-          unfinished: "assign",
-          touched,
-          containerIsForeign: isForeign || undefined,
-        });
-      await switchOrGoBack(coast, changing, sealed, call);
-    }),
+  const record = async (sealed: string): Promise<void> => {
+    if (move.from) {
+      const stopped = move.replace ? "all" : touched;
+      await prepareCommands(instance, { worktree: move.to.place.worktree, stopped }, call);
+      await updateInstance(coast, instance.id, {
+        unfinished: "assign",
+        touched,
+        containerIsForeign: isForeign || undefined,
+      });
+    }
+    await switchOrGoBack(coast, changing, sealed, call);
+  };
+  const moving = { ...instance, build: change.build ?? instance.build };
+  await asOnlyWriter(coast, moving, { deployment: move.to, starting: move.restart }, () =>
+    coast.turns.take(gateOf(instance.id), () => withSealed(coast, instance, move.to, record)),
   );
 }

@@ -6,11 +6,12 @@ import { requireSupported } from "../build/layout.ts";
 import { composeProjectName } from "../build/project-model.ts";
 import type { BuildRecord } from "../state/records.ts";
 import type { Call } from "../support/call.ts";
-import { CoastError } from "../support/errors.ts";
+import { asCoastError, CoastError } from "../support/errors.ts";
 import { shellWord } from "../support/shell-word.ts";
 import type { Worktree } from "../worktree/locate.ts";
+import { belongsTo, rememberWorktree } from "../worktree/same-worktree.ts";
 import { ownWorktree, requestChange } from "./assign.ts";
-import { type Coast, current, type Instance, takeTurn } from "./context.ts";
+import { type Chosen, type Coast, current, type Instance, takeTurn } from "./context.ts";
 import { readDeployment } from "./deployment.ts";
 import { needsNewBuild, readOwnCoastfile } from "./drift.ts";
 import { runOrFind } from "./run.ts";
@@ -19,6 +20,8 @@ import { findProject } from "./select-project.ts";
 import { chooseWorktree } from "./select-worktree.ts";
 import { requireService } from "./service-containers.ts";
 import { instanceView } from "./view.ts";
+
+const MAX_ATTEMPTS = 3;
 
 type UpInput = Checked<"up">;
 
@@ -52,8 +55,8 @@ async function newerBuild(
 }
 
 /** Makes the instance run what its worktree holds now, in the caller's environment. The caller holds its turn. */
-export function update(coast: Coast, instance: Instance, call: Call): Promise<PlanStep[]> {
-  const worktree = ownWorktree(instance, call);
+export async function update(coast: Coast, instance: Instance, call: Call): Promise<PlanStep[]> {
+  const worktree = await ownWorktree(instance, call);
   return usingBuilds(coast, call, async () => {
     const build = await newerBuild(coast, instance, worktree, call);
     const { env } = call.caller;
@@ -77,8 +80,8 @@ async function existingInstance(coast: Coast, input: UpInput, call: Call): Promi
     const request = { project: choice ? project?.name : input.project, instance: input.instance };
     const instance = selectInstance(coast, request, there);
     const isOtherType = input.type !== undefined && instance.build.type !== input.type;
-    if (isOtherType || (choice && instance.worktree.path !== choice.worktree.path)) return undefined;
-    return instance;
+    if (isOtherType || (choice && !belongsTo(instance.worktree, choice.worktree))) return undefined;
+    return choice ? { ...instance, chosenFor: rememberWorktree(choice.worktree) } : instance;
   } catch (error) {
     if (error instanceof CoastError && error.code === "no-instance") return undefined;
     if (error instanceof CoastError && error.code === "ambiguous" && input.type !== undefined)
@@ -87,17 +90,28 @@ async function existingInstance(coast: Coast, input: UpInput, call: Call): Promi
   }
 }
 
-export async function up(coast: Coast, input: UpInput, call: Call): Promise<AssignView> {
-  const existing = await existingInstance(coast, input, call);
-  const made = existing
-    ? { record: existing, plan: undefined, view: undefined }
-    : await runOrFind(coast, input, call);
-  const { record, plan, view } = made;
-  // With -w, the new instance was made from the caller's Coastfile, which may not be its worktree's.
-  if (plan && view?.drift.length === 0) return { ...view, plan };
-  return takeTurn(coast, record, call, async (instance) => {
-    const steps = await update(coast, instance, call);
-    return { ...instanceView(coast, instance), plan: steps };
+export async function up(
+  coast: Coast,
+  input: UpInput,
+  call: Call,
+  attemptsLeft = MAX_ATTEMPTS,
+): Promise<AssignView> {
+  let chosen: Chosen | undefined = await existingInstance(coast, input, call);
+  if (!chosen) {
+    const { record, plan, view } = await runOrFind(coast, input, call);
+    // With -w, the new instance was made from the caller's Coastfile, which may not be its worktree's.
+    if (plan && view?.drift.length === 0) return { ...view, plan };
+    chosen = { ...record, chosenFor: input.instance === undefined ? record.worktree : undefined };
+  }
+  let hasBegun = false;
+  return takeTurn(coast, chosen, call, async (instance) => {
+    hasBegun = true;
+    const plan = await update(coast, instance, call);
+    return { ...instanceView(coast, instance), plan };
+  }).catch((error) => {
+    // It was removed or assigned elsewhere during the wait, so the worktree needs another.
+    if (hasBegun || asCoastError(error).code !== "no-instance" || attemptsLeft === 1) throw error;
+    return up(coast, input, call, attemptsLeft - 1);
   });
 }
 
@@ -106,7 +120,7 @@ export function restart(coast: Coast, chosen: Instance, services: string[], call
   return takeTurn(coast, chosen, call, async (instance) => {
     const deployment = await readDeployment(coast, instance);
     for (const service of services) requireService(deployment, service);
-    const worktree = ownWorktree(instance, call);
+    const worktree = await ownWorktree(instance, call);
     const plan = await requestChange(coast, instance, { purpose: "restart", worktree, services }, call);
     return { ...instanceView(coast, instance), plan };
   });

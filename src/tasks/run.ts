@@ -3,7 +3,7 @@ import type { Checked, Outputs } from "../api/operations.ts";
 import { attach } from "../instance/attach.ts";
 import { warnOfDrift } from "../instance/condition.ts";
 import type { Coast, Instance } from "../instance/context.ts";
-import { startCommand } from "../instance/exec.ts";
+import { startUserCommand } from "../instance/exec-attached.ts";
 import { reachSettled } from "../instance/reach.ts";
 import { selectInstance } from "../instance/select-instance.ts";
 import type { Call } from "../support/call.ts";
@@ -52,7 +52,7 @@ export async function runTask(
     warnOfDrift(coast, instance, call),
   ]);
 
-  const child = await startCommand(
+  const child = await startUserCommand(
     coast,
     reached,
     { ...placement, command, root: false, terminal: input.terminal },

@@ -3,7 +3,7 @@ import { type Found, locate, type Scanned } from "../../beam/found.ts";
 import { composeProjectName } from "../../build/project-model.ts";
 import type { Call } from "../../support/call.ts";
 import { entryOf } from "../../support/records.ts";
-import type { Coast, Instance } from "../context.ts";
+import { type Coast, type Instance, refusalOf } from "../context.ts";
 import { readDeployment } from "../deployment.ts";
 import { type Reached, reachSettled } from "../reach.ts";
 import { requireService, runningContainers } from "../service-containers.ts";
@@ -21,6 +21,8 @@ export async function survey(
   call: Call,
 ): Promise<Survey> {
   const reached = await reachSettled(coast, chosen, call);
+  const refusal = refusalOf(reached.instance);
+  if (refusal) throw refusal;
   const { coastfile } = reached.instance.build;
   const homes = await runningContainers(reached.runtime.inner, composeProjectName(coastfile));
   if (service !== undefined && !homes.some((home) => home.service === service))

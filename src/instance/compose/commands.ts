@@ -15,6 +15,7 @@ import { NEVER_ABORTED, throwIfInterrupted, unlessInterrupted, waitFor } from ".
 import type { Coast } from "../context.ts";
 import { ensureNetworks, fixAddresses, fixedAddressesOf } from "../networks.ts";
 import { inspectAll, serviceContainers } from "../service-containers.ts";
+import { asOnlyWriter } from "../shared/one-writer.ts";
 import { composeCommand } from "../start-services.ts";
 import { syncBeforeStart } from "../watch/sync.ts";
 import { type Flag, hasFlag, type Invocation, valuesOf, wordsOf } from "./arguments.ts";
@@ -26,6 +27,7 @@ import {
   outdatedServices,
   prepareFor,
   provideImages,
+  withServices,
 } from "./deploy.ts";
 import type { ShimAnswer, ShimRequest } from "./relay.ts";
 import type { Stack } from "./stack.ts";
@@ -132,6 +134,9 @@ async function bringLevel(session: Session, names: string[], oneOff: string[] = 
   );
   const wish = { ...wishOf(session), fresh: [...forced, ...oneOff] };
   const images = await provideImages(coast, stack, [...names, ...oneOff], wish, call);
+  const deployment = { ...withServices(stack, images), bare: {} };
+  if (!stack.isPending)
+    await asOnlyWriter(coast, stack.instance, { deployment, starting: names }, async () => undefined);
   const model = modelOf(stack, images);
   await prepareFor(coast, stack, images, call);
 

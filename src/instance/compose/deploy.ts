@@ -75,7 +75,7 @@ export function modelOf(stack: Stack, images: Images = {}): Model {
 }
 
 /** The deployment with these services as the stack has them. */
-function withServices({ before, target }: Stack, images: Images): WithBuilt {
+export function withServices({ before, target }: Stack, images: Images): WithBuilt {
   const chosen = { ...target, services: only(target.services, images), bare: {} };
   const [old, next] = [before.model, target.model];
   return {

@@ -3,6 +3,7 @@ import type { Call, Env } from "../../support/call.ts";
 import { CoastError, messageOf } from "../../support/errors.ts";
 import { type Coast, current, gateOf, type Instance, takeTurn } from "../context.ts";
 import { readDeployment } from "../deployment.ts";
+import { commandsIn } from "../running-commands.ts";
 import { hasFlag, type Invocation, needsFiles, parseInvocation, valuesOf, wordsOf } from "./arguments.ts";
 import { act, CHOOSING, type Rest } from "./commands.ts";
 import { ensureRelay, type ShimAnswer, type ShimRequest } from "./relay.ts";
@@ -54,6 +55,19 @@ function noteOtherProject({ before, instance }: Site, { name }: Choice, call: Ca
   );
 }
 
+/** A command that kept its worktree through an assign would build and run another's code. */
+function refuseLeftBehind({ instance, before }: Site, { env }: ShimRequest): void {
+  const command = commandsIn(instance.id).find(({ id }) => id === env.COAST_COMMAND);
+  if (!command || command.worktreeKey === before.worktreeKey) return;
+  throw new CoastError(
+    "no-instance",
+    `This command is on ${command.worktree}, and the services of ${instance.name} now run ${before.place.worktree}.`,
+    {
+      hint: "On the host, give this worktree an instance with: coast up",
+    },
+  );
+}
+
 /** Answers a `docker compose` that was called in the instance. */
 async function serveCompose(coast: Coast, chosen: Instance, request: ShimRequest): Promise<ShimAnswer> {
   const invocation = parseInvocation(request.args);
@@ -73,6 +87,7 @@ async function serveCompose(coast: Coast, chosen: Instance, request: ShimRequest
       : undefined;
 
   const prepare = async (site: Site): Promise<Rest> => {
+    refuseLeftBehind(site, request);
     const choice = choiceOf(site, globals, request);
     if (!choice) return async () => asIs;
     // With no file, Compose goes by the containers, and so also finds those of other profiles.

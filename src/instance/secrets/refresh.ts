@@ -15,7 +15,7 @@ export async function refreshSecrets(
   call: Call,
 ): Promise<SecretRefreshView> {
   const { coastfile, layout, projectId } = instance.build;
-  const worktree = ownWorktree(instance, call);
+  const worktree = await ownWorktree(instance, call);
   const overrides = await readOverrides(coast, instance);
   const secrets = filterRecord(coastfile.secrets, (_, name) => !Object.hasOwn(overrides, name));
   const roots = rootsOf(worktree.path, worktree.commonDir, layout.root);

@@ -1,46 +1,124 @@
 import type { Model } from "../../compose/model.ts";
 import { usersOfVolume } from "../../compose/volumes.ts";
-import { byId, type InstanceRecord } from "../../state/records.ts";
+import { LABEL } from "../../docker/labels.ts";
 import type { Call } from "../../support/call.ts";
 import { CoastError } from "../../support/errors.ts";
-import { entryOf } from "../../support/records.ts";
-import type { Coast, Instance } from "../context.ts";
+import { isWithin, realPathOfNew } from "../../support/files.ts";
+import { shellWord } from "../../support/shell-word.ts";
+import { locateKnown } from "../../worktree/same-worktree.ts";
+import { type Coast, type Instance, instanceOf } from "../context.ts";
+import { type DatabaseFolder, databaseFolders, isDataFolder } from "../database-folders.ts";
+import { type Deployment, readDeployment } from "../deployment.ts";
+import { serviceContainers } from "../service-containers.ts";
 
-const POSTGRES_FOLDER = /^\/(var\/lib|bitnami)\/postgresql(\/|$)/;
-const OTHER_DATABASE_FOLDER = /^\/(var\/lib\/mysql|data\/db)(\/|$)/;
+/** By instance id: the folders of a change that is under way, old and new. */
+const claims = new Map<string, DatabaseFolder[]>();
 
-function otherUser(coast: Coast, instance: Instance, volume: string): InstanceRecord | undefined {
-  const { instances, builds } = coast.state.now;
-  const position = instances.findIndex(({ id }) => id === instance.id);
-  return instances.find((other, index) => {
-    if (index === position || other.projectId !== instance.projectId) return false;
-    if (entryOf(byId(builds, other.buildId).coastfile.volumes, volume)?.strategy !== "shared") return false;
-    // Of several that are being made at once, the first may go on.
-    if (other.deployment === null) return other.wanted === "running" && index < position;
-    return other.wanted === "running" || coast.phases.get(other.id) === "starting";
-  });
+function isSameFolder(one: string, other: string): boolean {
+  return isWithin(one, other) || isWithin(other, one);
 }
 
-/** Two PostgreSQL servers on one data folder ruin it: its lock file does not reach across containers. */
-export function checkSharedVolumes(coast: Coast, instance: Instance, model: Model, call: Call): void {
-  const isNew = instance.deployment === null;
-  const isStarting = isNew ? instance.wanted === "running" : instance.wanted !== "running";
-  if (!isStarting) return;
+async function foldersInUse(coast: Coast, other: Instance): Promise<DatabaseFolder[]> {
+  const runtime = coast.sightings.get(other.id)?.runtime;
+  const claimed = claims.get(other.id) ?? [];
+  if (other.deployment === null || (other.wanted !== "running" && !runtime)) return claimed;
+  const [read] = await Promise.allSettled([readDeployment(coast, other)]);
+  if (read.status === "rejected") {
+    // A change has just replaced the file, or the instance has gone.
+    const now = coast.state.now.instances.find(({ id }) => id === other.id);
+    return now && now.deployment !== other.deployment ? foldersInUse(coast, instanceOf(coast, now)) : claimed;
+  }
+  const whereIs = (path: string): string =>
+    (path === other.worktree.path && locateKnown(other.worktree)?.path) || path;
+  const folders = databaseFolders(read.value, other.build, whereIs);
+  if (other.wanted !== "idle" || !runtime) return [...claimed, ...folders];
+  const up = (await serviceContainers(runtime.inner, read.value.model.name)).filter(({ isUp }) => isUp);
+  return [...claimed, ...folders.filter((folder) => up.some(({ service }) => service === folder.service))];
+}
+
+function refusal({ service, shown }: DatabaseFolder, writer: string, stop: string): CoastError {
+  const ownCopy =
+    "To give each instance its own, use a named volume or list the folder in coast.private_paths.";
+  return new CoastError(
+    "service-failed",
+    `${writer} runs a database on ${shown}, and a second server, ${service}, would ruin its data.`,
+    {
+      hint: `${ownCopy} To share the database, list ${service} under [shared_services]. Or stop that one first: ${stop}`,
+    },
+  );
+}
+
+async function refuseSecondWriter(coast: Coast, instance: Instance, wanted: DatabaseFolder[]): Promise<void> {
+  for (const record of coast.state.now.instances.filter(({ id }) => id !== instance.id)) {
+    const other = instanceOf(coast, record);
+    // A volume's path is the same in every project.
+    const comparable = wanted.filter(
+      ({ path, shown }) => path === shown || other.projectId === instance.projectId,
+    );
+    // Another project's worktrees are not read: one that hangs must not hold up this one.
+    const mayShare =
+      other.project.commonDir === instance.project.commonDir ||
+      comparable.some(({ path }) => !isWithin(instance.worktree.path, path));
+    const used = mayShare ? await foldersInUse(coast, other) : [];
+    const clash = comparable.find((folder) => used.some(({ path }) => isSameFolder(path, folder.path)));
+    if (clash)
+      throw refusal(
+        clash,
+        other.name,
+        `coast stop ${shellWord(other.name)} --project ${shellWord(other.project.name)}`,
+      );
+  }
+  // Plain Compose, and shared services.
+  for (const { Names, Mounts, Labels } of await instance.engine.docker.listContainers()) {
+    if (Labels[LABEL.instance] !== undefined) continue;
+    const written = Mounts.filter(
+      ({ Type, RW, Destination }) => Type === "bind" && RW && isDataFolder(Destination),
+    );
+    const clash = wanted.find(({ path }) =>
+      written.some(({ Source }) => isSameFolder(realPathOfNew(Source), path)),
+    );
+    const name = Names[0]?.slice(1) ?? "";
+    if (clash) throw refusal(clash, `The container ${name}`, `docker stop ${name}`);
+  }
+}
+
+/**
+ * Runs `start` unless it would put a second server on a database's folder: their lock files do not reach across
+ * containers. `starting` names the services that it starts. The caller holds the instance's turn.
+ */
+export async function asOnlyWriter<T>(
+  coast: Coast,
+  instance: Instance,
+  {
+    deployment,
+    starting,
+  }: { deployment: Pick<Deployment, "model" | "services" | "bare">; starting: string[] },
+  start: () => Promise<T>,
+): Promise<T> {
+  const wanted = databaseFolders(deployment, instance.build).filter(({ service }) =>
+    starting.includes(service),
+  );
+  if (wanted.length === 0) return start();
+  await coast.turns.take("database-folders", async () => {
+    await refuseSecondWriter(coast, instance, wanted);
+    claims.set(instance.id, wanted);
+  });
+  try {
+    return await start();
+  } finally {
+    claims.delete(instance.id);
+  }
+}
+
+/** Tells a new instance's user of the limit before a second one meets it. */
+export function checkSharedVolumes(_coast: Coast, instance: Instance, model: Model, call: Call): void {
+  if (instance.deployment !== null || instance.wanted !== "running") return;
   for (const [name, { strategy }] of Object.entries(instance.build.coastfile.volumes)) {
     for (const { service, target } of strategy === "shared" ? usersOfVolume(model, name) : []) {
-      const advice = `To share a database, list ${service} under [shared_services].`;
-      const other = POSTGRES_FOLDER.test(target) && otherUser(coast, instance, name);
-      if (other) {
-        throw new CoastError(
-          "service-failed",
-          `${other.name} runs PostgreSQL on the shared volume ${name}, and a second server would ruin its data.`,
-          { hint: `${advice} Or stop that one first: coast stop ${other.name}` },
-        );
-      }
-      if (isNew && (POSTGRES_FOLDER.test(target) || OTHER_DATABASE_FOLDER.test(target)))
-        call.progress.warn(
-          `Only one instance at a time can run ${service} on the shared volume ${name}. ${advice}`,
-        );
+      if (!isDataFolder(target)) continue;
+      call.progress.warn(
+        `Only one instance at a time can run ${service} on the shared volume ${name}. To share a database, list ${service} under [shared_services].`,
+      );
     }
   }
 }

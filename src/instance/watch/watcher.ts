@@ -157,10 +157,10 @@ class InstanceWatcher {
 
   /** A failure stands in the instance's notice until the service's next update, or the next change, succeeds. */
   private async tell(): Promise<void> {
-    const { id, notice } = current(this.coast, this.record);
+    const { id, notice, noticeKind } = current(this.coast, this.record);
     const text = this.failures.size > 0 ? NOTICE + [...this.failures.values()].join("\n") : null;
-    if (text !== notice && (notice === null || notice.startsWith(NOTICE)))
-      await updateInstance(this.coast, id, { notice: text });
+    if (text !== notice && (notice === null || noticeKind === "watch"))
+      await updateInstance(this.coast, id, { notice: text, noticeKind: text === null ? undefined : "watch" });
   }
 
   forgetFailures(): void {

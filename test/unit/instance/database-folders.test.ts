@@ -1,0 +1,37 @@
+import { expect, test } from "vitest";
+import { databaseFolders } from "../../../src/instance/database-folders.ts";
+import { deployed } from "./situations.ts";
+
+const BUILD = {
+  coastfile: { coast: { private_paths: ["tmp"] }, services: {}, volumes: { common: { strategy: "shared" } } },
+  layout: { root: "" },
+};
+const bind = (source: string, target: string, more = {}) => ({ type: "bind", source, target, ...more });
+
+test.each([
+  [{ volumes: [bind("/workspace/pg", "/var/lib/postgresql/data")] }, ["/old/pg"]],
+  [{ volumes: [bind("/host/srv/mysql", "/var/lib/mysql")] }, ["/srv/mysql"]],
+  [{ image: "valkey/valkey:8", volumes: [bind("/workspace/kv", "/data")] }, ["/old/kv"]],
+  [{ image: "my-app", volumes: [bind("/workspace/uploads", "/data")] }, []],
+  [{ environment: { PGDATA: "/app/db/files" }, volumes: [bind("/workspace", "/app")] }, ["/old/db/files"]],
+  [{ command: ["mongod", "--dbpath", "/app/mongo"], volumes: [bind("/workspace", "/app")] }, ["/old/mongo"]],
+  [{ volumes: [{ type: "volume", source: "common", target: "/data/db" }] }, ["/coast-volumes/common"]],
+  [{ volumes: [{ type: "volume", source: "own", target: "/data/db" }] }, []],
+  [{ volumes: [bind("/workspace/tmp/pg", "/var/lib/postgresql/data")] }, []],
+  [{ volumes: [bind("/workspace/pg", "/var/lib/postgresql/data", { read_only: true })] }, []],
+])("%j keeps a database in %j", (db, paths) => {
+  const volumes = { own: {}, common: { driver_opts: { o: "bind", device: "/coast-volumes/common" } } };
+  const deployment = {
+    model: { name: "p", services: { db }, volumes },
+    services: { db: deployed() },
+    bare: {},
+  };
+  expect(databaseFolders(deployment, BUILD).map(({ path }) => path)).toEqual(paths);
+});
+
+test("a bare service's folder is read from its command", () => {
+  const bare = { db: { command: "postgres -p 5433 -D ./pgdata", startedOn: "/old" } };
+  expect(databaseFolders({ model: { services: {} }, services: {}, bare }, BUILD)).toMatchObject([
+    { path: "/old/pgdata" },
+  ]);
+});
