@@ -30,6 +30,7 @@ export const SEVERITIES = {
   "inner-engine-dead": "error",
   "instance-down": "error",
   "instance-paused": "error",
+  "worktree-unreadable": "error",
   "instance-behind": "warning",
   "instance-busy": "info",
   "instance-notice": "info",

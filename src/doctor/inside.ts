@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { ping, unlessGone } from "../docker/engine.ts";
 import { startExec } from "../docker/exec.ts";
+import { textOf } from "../docker/streams.ts";
 import type { Runtime } from "../instance/context.ts";
 import type { Room } from "./room.ts";
 
@@ -25,8 +26,7 @@ export async function pulseOf({ outer, inner }: Runtime): Promise<Pulse> {
 export async function roomInside({ outer }: Runtime): Promise<Room | undefined> {
   const exec = await startExec(outer, { command: ["stat", "-f", "-c", "%a %S %c %d", "/var/lib/docker"] });
   exec.socket.end();
-  let printed = "";
-  for await (const { bytes } of exec.output) printed += bytes.toString();
+  const printed = (await textOf(exec.output)).stdout;
   const [, blocks, size, inodes, free] = /^(\d+) (\d+) (\d+) (\d+)$/m.exec(printed)?.map(Number) ?? [];
   if (blocks === undefined || size === undefined) return undefined;
   return { bytes: blocks * size, inodes: inodes ? free : undefined };

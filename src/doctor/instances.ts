@@ -16,6 +16,7 @@ import { removeInstance } from "../instance/remove.ts";
 import { retakePorts } from "../instance/routes.ts";
 import { startInstance } from "../instance/start-stop.ts";
 import { takenPorts } from "../instance/taken-ports.ts";
+import { readWorktree } from "../instance/worktree-fault.ts";
 import type { Call } from "../support/call.ts";
 import { messageOf } from "../support/errors.ts";
 import { command, type FindingCode, type Problem } from "./finding.ts";
@@ -89,6 +90,8 @@ class Examination {
       const message = `The layer store that ${name} reads was deleted from Docker, so it cannot start.`;
       return [this.problem("layers-lost", message, `Make it anew: ${anew}`)];
     }
+    const { fault } = readWorktree(instance);
+    if (fault) return [this.problem("worktree-unreadable", `${name}: ${fault.reason}`, fault.hint)];
     return [...(await this.ports()), ...(await this.life(deployment.value))];
   }
 

@@ -1,6 +1,7 @@
 import type { CheckoutView } from "../api/views.ts";
 import { reachEngine } from "../docker/engine.ts";
 import { linkOwner } from "../ports/owners.ts";
+import { withIntent } from "../state/intents.ts";
 import { byId, type NamedPort, type ProjectRecord } from "../state/records.ts";
 import type { Call, Progress } from "../support/call.ts";
 import { digest } from "../support/digest.ts";
@@ -72,21 +73,28 @@ function changeCheckout(
     if (next === now) return;
     const [before, after] = [await claimOf(coast, now), await claimOf(coast, next)];
     const links = linksTakenBy(coast, after);
-    let isServed = false;
-    try {
-      await serve(coast, projectId, after, before, links);
-      isServed = true;
-      await coast.state.update((state) => {
-        byId(state.projects, projectId).checkout = next;
-        for (const lease of state.leases) lease.links = lease.links.filter((port) => !links.includes(port));
-      });
-      for (const port of links) progress?.note(`Took port ${port} over from its link to a lease.`);
-    } catch (error) {
-      // The switchboard undoes its own failure. Anything else is undone here.
-      if (isServed || before?.forwarded.length || after?.forwarded.length)
-        await serve(coast, projectId, before, after);
-      throw error;
-    }
+    const change = async (): Promise<void> => {
+      let isServed = false;
+      try {
+        await serve(coast, projectId, after, before, links);
+        isServed = true;
+        await coast.state.update((state) => {
+          byId(state.projects, projectId).checkout = next;
+          for (const lease of state.leases) lease.links = lease.links.filter((port) => !links.includes(port));
+        });
+        for (const port of links) progress?.note(`Took port ${port} over from its link to a lease.`);
+      } catch (error) {
+        // The switchboard undoes its own failure. Anything else is undone here.
+        if (isServed || before?.forwarded.length || after?.forwarded.length)
+          await serve(coast, projectId, before, after);
+        throw error;
+      }
+    };
+    const forwarding = [before, after].find((claim) => claim?.forwarded.length);
+    if (!forwarding) return change();
+    // A kill could leave a forwarder that leads to the wrong instance.
+    const { endpoint } = forwarding.instance.engine;
+    await withIntent(coast, { kind: "forward-ports", projectId, endpoint }, {}, change);
   });
 }
 

@@ -19,6 +19,7 @@ import { type Deployment, readDeployment } from "./deployment.ts";
 import { gitEnvironment, gitEnvironmentInService } from "./git-inside.ts";
 import type { Reached } from "./reach.ts";
 import { requireService, serviceContainers } from "./service-containers.ts";
+import { startTethered } from "./tether-command.ts";
 import { homeOf, workspaceVariables } from "./variables.ts";
 
 const TERMINAL_VARIABLES = ["TERM", "COLORTERM", "NO_COLOR", "FORCE_COLOR", "CI"];
@@ -82,24 +83,26 @@ async function startInInstance(
   const site = { instance, runtime, before: deployment, isPending: pending !== undefined };
   const compose = await offerCompose(coast, site, id, call);
   const bare = request.service === undefined ? undefined : entryOf(deployment.bare, request.service);
-  const exec = await startExec(runtime.outer, {
-    command: [
-      ...["unshare", "--mount", "--propagation", "slave", "sh", "-ec", PIN_WORKSPACE, "sh"],
-      ...(request.root ? [0, 0] : [HOST_USER.uid, HOST_USER.gid]).map(String),
-      ...[`${SCRIPTS}/run-command`, id, ...(request.command.length > 0 ? request.command : ["bash"])],
-    ],
-    user: "0:0",
-    cwd: request.folder ?? workingFolder(instance, call),
-    terminal: request.terminal,
-    env: {
-      HOME: homeOf(request.root ? 0 : HOST_USER.uid),
-      ...terminalVariables(call.caller),
-      ...git,
-      ...compose,
-      ...workspaceVariables(instance, deployment),
-      ...(bare && portVariable(bare)),
-    },
-  });
+  const exec = await startTethered(coast, runtime, id, () =>
+    startExec(runtime.outer, {
+      command: [
+        ...["unshare", "--mount", "--propagation", "slave", "sh", "-ec", PIN_WORKSPACE, "sh"],
+        ...(request.root ? [0, 0] : [HOST_USER.uid, HOST_USER.gid]).map(String),
+        ...[`${SCRIPTS}/run-command`, id, ...(request.command.length > 0 ? request.command : ["bash"])],
+      ],
+      user: "0:0",
+      cwd: request.folder ?? workingFolder(instance, call),
+      terminal: request.terminal,
+      env: {
+        HOME: homeOf(request.root ? 0 : HOST_USER.uid),
+        ...terminalVariables(call.caller),
+        ...git,
+        ...compose,
+        ...workspaceVariables(instance, deployment),
+        ...(bare && portVariable(bare)),
+      },
+    }),
+  );
   return {
     exec,
     signal: async (name) => void (await runScript(runtime.outer, ["signal-command", name, "--id", id])),
@@ -122,15 +125,17 @@ async function startInService(
     });
   }
   const git = await gitEnvironmentInService(coast, { instance, runtime, deployment: pending }, service, call);
-  const exec = await startExec(
-    { engine: runtime.inner, id: container.id },
-    {
-      command: request.command.length > 0 ? request.command : ["sh"],
-      user: request.root ? "0:0" : undefined,
-      cwd: request.folder,
-      terminal: request.terminal,
-      env: { ...terminalVariables(call.caller), ...git, ...variablesOf(instance) },
-    },
+  const exec = await startTethered(coast, runtime, undefined, () =>
+    startExec(
+      { engine: runtime.inner, id: container.id },
+      {
+        command: request.command.length > 0 ? request.command : ["sh"],
+        user: request.root ? "0:0" : undefined,
+        cwd: request.folder,
+        terminal: request.terminal,
+        env: { ...terminalVariables(call.caller), ...git, ...variablesOf(instance) },
+      },
+    ),
   );
   // A service's image may have no shell and no `kill`, so the signal is sent from the instance.
   const signal = async (name: string): Promise<void> => {

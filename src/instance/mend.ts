@@ -19,6 +19,7 @@ import { asOnlyWriter } from "./shared/one-writer.ts";
 import { fallAsleep, wakeUnattended } from "./sleep.ts";
 import { sleepStepOf } from "./sleep-step.ts";
 import { shutDown, stopInstance } from "./start-stop.ts";
+import { readWorktree } from "./worktree-fault.ts";
 
 /** Undefined while the worktree is the very folder that was mounted. Otherwise, a text that differs for each change. */
 export function worktreeHasChanged({ worktree }: InstanceRecord): string | undefined {
@@ -106,6 +107,11 @@ export async function mend(
   // A `start` that was cut short is undone by that.
   if (instance.wanted === "stopped" && instance.unfinished)
     await updateInstance(coast, instance.id, { unfinished: null, touched: undefined });
+  // An unreadable worktree is not a deleted one. The reconciler comes back when it can be read.
+  if (readWorktree(instance).fault) {
+    const isServing = runtime && instance.wanted !== "stopped" && instance.unfinished === null;
+    return isServing ? routeHostPorts(coast, instance, runtime) : undefined;
+  }
   if (worktreeHasChanged(instance)) await followWorktree(coast, instance, call);
   const now = current(coast, instance);
   const step = sleepStepOf(coast, now);

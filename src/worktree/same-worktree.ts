@@ -40,7 +40,7 @@ export function successorOf(known: KnownWorktree, commonDir: string, env?: Env):
 }
 
 /** Whether an instance of `known` belongs to this worktree, also when it has yet to follow it there. */
-export function belongsTo(known: KnownWorktree, worktree: Worktree): boolean {
+export function belongsTo(known: KnownWorktree, worktree: Pick<Worktree, "path" | "gitDir">): boolean {
   if (known.gitDir === worktree.gitDir && isRecorded(known)) return true;
   return known.path === worktree.path && !locateKnown(known);
 }
