@@ -17,6 +17,8 @@ export interface ConditionView {
   health: "ok" | "degraded" | "failed" | null;
   problems: Problem[];
   drift: Drift[];
+  /** Old code that `up` cannot replace, as in a volume that may hold data. Absent when there is none. */
+  warnings?: string[];
 }
 
 /** One line for each reason, with the services that it concerns. */

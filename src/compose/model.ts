@@ -8,6 +8,7 @@ export interface Mount extends Rest {
   type: string;
   source?: string;
   target: string;
+  volume?: { nocopy?: boolean; subpath?: string };
   bind?: { create_host_path?: boolean } & Rest;
 }
 

@@ -1,3 +1,4 @@
+import { unmountedDataFolder } from "../data/folders.ts";
 import { storedName } from "../docker/images.ts";
 import type { NamedPort } from "../state/records.ts";
 import { digest } from "../support/digest.ts";
@@ -76,12 +77,17 @@ export function pinImages(model: Model, fingerprintOf: (service: string) => stri
   const volumes: Record<string, Volume> = { ...model.volumes };
   const services = mapValues(model.services, (service, name): Service => {
     const fingerprint = fingerprintOf(name);
+    // Compose hands an anonymous volume on to the next container. It is no part of the definition.
+    const target = unmountedDataFolder(service);
+    const mounts: Mount[] | undefined = target
+      ? [...(service.volumes ?? []), { type: "volume", target }]
+      : service.volumes;
     return {
       ...service,
       image: storedName(fingerprint),
       pull_policy: "never",
       labels: { ...service.labels, [DEFINITION_LABEL]: digest([definitionOf(model, service), fingerprint]) },
-      volumes: service.volumes?.map((mount) => {
+      volumes: mounts?.map((mount) => {
         const source = volumeForImage(model, name, mount, fingerprint);
         if (source === undefined) return mount;
         volumes[source] = { name: `${model.name}_${source}` };

@@ -1,9 +1,11 @@
+import { dataInLayer } from "../data/folders.ts";
 import type { Engine } from "../docker/engine.ts";
+import { isAnonymous } from "../docker/folders.ts";
 import { removeContainer } from "../docker/labels.ts";
 import { waitForEngine } from "../docker/nested.ts";
 import type { Call } from "../support/call.ts";
 import { messageOf } from "../support/errors.ts";
-import { entryOf } from "../support/records.ts";
+import { entryOf, mapValues } from "../support/records.ts";
 import { allFinished, throwIfInterrupted } from "../support/waiting.ts";
 import { stopBare } from "./bare/control.ts";
 import { relayBarePorts, startBare } from "./bare/start.ts";
@@ -11,7 +13,14 @@ import { boot, mountWorkspace } from "./boot.ts";
 import { discardContainer } from "./container.ts";
 import { type Coast, current, type Instance, type Runtime } from "./context.ts";
 import { refillDependencyVolumes } from "./dependency-volumes.ts";
-import { type CameUp, type Deployment, finalModel } from "./deployment.ts";
+import {
+  type CameUp,
+  type Deployment,
+  finalModel,
+  flowsOf,
+  isServer,
+  type VolumeState,
+} from "./deployment.ts";
 import { drainPorts, portsAffected } from "./drain.ts";
 import { gitEnvironmentForBare } from "./git-inside.ts";
 import { dropUnfitNetwork, ensureDefaultNetwork, HeldCompose, usesDefaultNetwork } from "./head-start.ts";
@@ -25,8 +34,10 @@ import {
   strayContainers,
 } from "./service-containers.ts";
 import { prepareData } from "./shared/prepare.ts";
+import { findStaleVolumes, leftoverWarnings, staleVolumeWarning } from "./stale-volumes.ts";
 import { composeCommand, createCommand, startServices } from "./start-services.ts";
 import { prepareSurroundings } from "./surroundings.ts";
+import { type Flow, readersAfterJobs } from "./volume-flow.ts";
 
 export interface Switch {
   from: Deployment | undefined;
@@ -45,7 +56,7 @@ export interface Switch {
 
 export interface Switched {
   runtime: Runtime;
-  cameUp: Record<string, CameUp>;
+  cameUp: Record<string, CameUp & VolumeState>;
 }
 
 /** Gives the warnings of their hooks. */
@@ -154,15 +165,41 @@ async function removeOrphans(
   call: Call,
 ): Promise<void> {
   for (const { id, service, details } of await inspectAll(inner, orphans)) {
-    const unnamed = details.Mounts.filter(
-      ({ Type, Name = "" }) => Type === "volume" && /^[0-9a-f]{64}$/.test(Name),
-    );
+    const unnamed = details.Mounts.filter(isAnonymous)
+      .map(({ Destination }) => Destination)
+      .concat(dataInLayer(details, from?.model.services[service]?.image) ?? []);
     if (unnamed.length === 0) await removeContainer(inner, id);
     else if (entryOf(from?.services ?? {}, service))
       call.progress.note(
-        `${service} is stopped. Its data in ${unnamed.map(({ Destination }) => Destination).join(", ")} is kept for when it is back.`,
+        `${service} is stopped. Its data in ${unnamed.join(", ")} is kept for when it is back.`,
       );
   }
+}
+
+/** The volumes that a job writes anew while their reader restarts too. */
+function jobOutputs({ to, restart }: Switch): Flow[] {
+  return flowsOf(to).filter(
+    ({ writer, reader }) =>
+      restart.includes(writer) &&
+      restart.includes(reader) &&
+      to.services[writer]?.isJob &&
+      !isServer(to, writer),
+  );
+}
+
+/** Warns of the volumes that hide a new image's files, and gives what is to be stored of them. */
+async function checkVolumes(
+  inner: Engine,
+  to: Deployment,
+  started: { services: string[]; refilled: string[] },
+  call: Call,
+): Promise<Record<string, VolumeState>> {
+  return mapValues(await findStaleVolumes(inner, to, started), (staleVolumes, service) => {
+    for (const volume of staleVolumes) call.progress.warn(staleVolumeWarning(service, volume));
+    return staleVolumes.length > 0
+      ? { staleVolumes }
+      : { staleVolumes: undefined, volumesFilledFrom: undefined };
+  });
 }
 
 async function move(
@@ -198,12 +235,19 @@ async function move(
       relayBarePorts(runtime, to),
     ]);
     throwIfInterrupted(call.signal);
-    // After a boot, whatever runs has started on the new mount already, but perhaps on an old image's dependencies.
+    // After a boot, whatever runs has started on the new mount already, but perhaps on an old image's dependencies,
+    // or on a job's old output.
     const hasNewImage = restart.some(
       (name) =>
         entryOf(from?.services ?? {}, name)?.image.fingerprint !== to.services[name]?.image.fingerprint,
     );
-    return stopOutgoing(inner, change, wasRunning || (from && hasNewImage) ? restart : [], call);
+    const readsOutput = flowsOf(to).some(({ isCode, writer }) => isCode && restart.includes(writer));
+    return stopOutgoing(
+      inner,
+      change,
+      wasRunning || (from && (hasNewImage || readsOutput)) ? restart : [],
+      call,
+    );
   };
   const [, orphans] = await allFinished([showing, makeWay()]);
   const claimed = Object.values(to.model.services).map((service) => service.container_name);
@@ -213,8 +257,23 @@ async function move(
       inner.docker.getContainer(id).rename({ name: `${name}-${id.slice(0, 12)}` }),
     ),
   );
-  if (from) await refillDependencyVolumes(runtime, { from, to, stopped: restart }, call);
-  const cameUp = await startServices(instance, runtime, to, restart, call, await holding);
+  const refilled = from ? await refillDependencyVolumes(runtime, { from, to, stopped: restart }, call) : [];
+  const flows = jobOutputs(change);
+  const ordered = { ...to, model: readersAfterJobs(to.model, flows) };
+  const cameUp: Switched["cameUp"] = await startServices(
+    instance,
+    runtime,
+    ordered,
+    restart,
+    call,
+    await holding,
+  );
+  for (const [name, state] of Object.entries(
+    await checkVolumes(inner, to, { services: restart, refilled }, call),
+  ))
+    cameUp[name] = { ...cameUp[name], ...state };
+  for (const warning of from ? await leftoverWarnings(inner, { from, to, flows }) : [])
+    call.progress.warn(warning);
   // The dynamic ports may have been reserved since `instance` was read.
   const withPorts = { ...current(coast, instance), build: instance.build };
   const destination = { instance: withPorts, runtime, deployment: to };

@@ -1,3 +1,4 @@
+import { isBuilt } from "../build/image-sources.ts";
 import type { Model } from "../compose/model.ts";
 import type { Place } from "../compose/mounts.ts";
 import { pinImages } from "../compose/rewrite.ts";
@@ -10,6 +11,7 @@ import type { DeployedBare } from "./bare/services.ts";
 import type { Coast } from "./context.ts";
 import type { Inputs, Stamps } from "./inputs.ts";
 import type { Triggers } from "./triggers.ts";
+import { type Flow, volumeFlows } from "./volume-flow.ts";
 
 /** How a service was when it counted as ready. Its later health is judged against this. */
 export interface CameUp {
@@ -20,13 +22,29 @@ export interface CameUp {
   restarts?: number;
 }
 
-export interface DeployedService extends CameUp {
+/** A volume that hides changes of a service's image, such as `file`. */
+export interface StaleVolume {
+  name: string;
+  target: string;
+  file: string;
+}
+
+/** What is known of a service's volumes since its image changed. */
+export interface VolumeState {
+  /** An earlier image, whose files its volumes may still hold. Empty when that image is not known. */
+  volumesFilledFrom?: string;
+  staleVolumes?: StaleVolume[];
+}
+
+export interface DeployedService extends CameUp, VolumeState {
   definition: string;
   bindsWorkspace: boolean;
   image: ImageRecord;
   triggers: Triggers | null;
   /** The worktree that its binds were resolved in, when it last started. */
   startedOn: string;
+  /** It was seen to end well by itself, with this definition. */
+  isJob?: true;
   /** Release 0.1 stored none. */
   inputs?: Inputs;
   /** Where the reflog of that worktree's HEAD ended then. */
@@ -76,6 +94,13 @@ export function finalModel({ model, services }: Deployment): Model {
     const service = entryOf(services, name);
     if (!service) throw new Error(`No image was chosen for ${name}.`);
     return service.image.fingerprint;
+  });
+}
+
+export function flowsOf({ model, services }: Deployment): Flow[] {
+  return volumeFlows(model, (name) => {
+    const service = entryOf(services, name);
+    return service !== undefined && (service.bindsWorkspace || isBuilt(service.image.source));
   });
 }
 

@@ -1,10 +1,18 @@
+import { isBuilt } from "../build/image-sources.ts";
 import type { ImageRecord } from "../state/records.ts";
 import { entryOf, mapValues, mapValuesAsync, unique } from "../support/records.ts";
 import { nextBare } from "./bare/plan.ts";
-import type { CameUp, DeployedService, Deployment } from "./deployment.ts";
+import type { CameUp, DeployedService, Deployment, VolumeState } from "./deployment.ts";
 import { afterStart, inputsOf, stampFolders, withLockFiles } from "./inputs.ts";
 import type { Step } from "./plan.ts";
 import type { Target } from "./target.ts";
+
+/** A service that is new to the instance may be one that is back, and meet the volumes that it had. */
+function volumeState(old: DeployedService | undefined, image: ImageRecord): VolumeState {
+  if (!old) return isBuilt(image.source) ? { volumesFilledFrom: "" } : {};
+  const { volumesFilledFrom = old.image.fingerprint, staleVolumes } = old;
+  return volumesFilledFrom === image.fingerprint ? {} : { volumesFilledFrom, staleVolumes };
+}
 
 /** What will run once the steps are done. A service that is left alone keeps its old definition. */
 export function nextDeployment(
@@ -38,6 +46,8 @@ export function nextDeployment(
       inputs,
       reflogMark,
       startedOn: target.place.worktree,
+      ...(stepOf(name)?.isJob && { isJob: true }),
+      ...(before && volumeState(entryOf(before.services, name), image)),
     };
   });
 

@@ -7,6 +7,8 @@ import { entryOf } from "../support/records.ts";
 import { didYouMean } from "../support/suggest.ts";
 import type { DeployedService } from "./deployment.ts";
 import { changedPaths, type Inputs } from "./inputs.ts";
+import { staleVolumeWarning } from "./stale-volumes.ts";
+import type { Flow } from "./volume-flow.ts";
 
 export interface GitState {
   /** Where HEAD's reflog ends now. */
@@ -27,6 +29,8 @@ export interface WantedService extends GitState {
   restartsWith: string[];
   /** The services whose image fills a volume of dependencies that it mounts. */
   usesVolumeOf?: string[];
+  /** The volumes that it mounts and that a service with the worktree's code writes to. */
+  reads?: Flow[];
   dependsOn?: string[];
   inputs?: Inputs;
 }
@@ -57,6 +61,7 @@ export interface Situation {
 export interface Step extends PlanStep {
   /** Undefined: it has to be built or pulled. */
   image: ImageRecord | undefined;
+  isJob?: true;
 }
 
 export interface Plan {
@@ -219,6 +224,19 @@ function imageFor(
   return action === "rebuild" || old.image.source !== next.source ? next.available : old.image;
 }
 
+function isJob({ deployed, wanted, done, down }: Situation, name: string): boolean {
+  const old = entryOf(deployed, name);
+  if (!old || old.definition !== entryOf(wanted, name)?.definition) return false;
+  return done && !down.includes(name) ? done.includes(name) : old.isJob === true;
+}
+
+/** The volumes through which a service gets code. */
+function codeVolumes(situation: Situation, name: string): Flow[] {
+  return (entryOf(situation.wanted, name)?.reads ?? []).filter(
+    ({ isCode, writer }) => isCode || isJob(situation, writer),
+  );
+}
+
 /** A service cannot be left running when the instance restarts, or when a container that it holds on to does. */
 function withForcedRestarts(situation: Situation, choices: Map<string, Choice>): Map<string, Choice> {
   const forced = new Map(choices);
@@ -228,6 +246,7 @@ function withForcedRestarts(situation: Situation, choices: Map<string, Choice>):
     const actionOf = (other: string): Choice["action"] => choices.get(other)?.action ?? "none";
     const held = restartsWith.find((other) => actionOf(other) !== "none");
     const filler = usesVolumeOf.find((other) => actionOf(other) === "rebuild");
+    const rewritten = codeVolumes(situation, name).find(({ writer }) => actionOf(writer) !== "none");
     // A database that starts anew may have lost what the job put there.
     const isJobToRepeat = situation.purpose === "up" && situation.done?.includes(name);
     const needed = isJobToRepeat ? dependsOn.find((other) => actionOf(other) !== "none") : undefined;
@@ -237,6 +256,8 @@ function withForcedRestarts(situation: Situation, choices: Map<string, Choice>):
       forced.set(name, { action: "start", reason: "it is not running" });
     else if (held) restart(`it is tied to ${held}, which restarts`);
     else if (filler) restart(`it shares a volume of dependencies with ${filler}, which is rebuilt`);
+    else if (rewritten)
+      restart(`it reads the volume ${rewritten.volume}, which ${rewritten.writer} writes anew`);
     else if (needed) restart(`it is a job that follows ${needed}`);
   }
   const isSettled = [...forced].every(([name, choice]) => choice === choices.get(name));
@@ -259,6 +280,24 @@ function leftOnOldCode({ worktree, deployed, wanted }: Situation, { service, act
       ? `${service} keeps its old image, though ${STALE_IMAGE}. To build it: coast up`
       : [],
   ].flat();
+}
+
+/** A service that restarts is warned of its stale volumes later, once they have been checked again. */
+function oldCodeInVolumes(situation: Situation, steps: Step[]): string[] {
+  const behind = steps
+    .filter((step) => leftOnOldCode(situation, step).length > 0)
+    .map(({ service }) => service);
+  return steps.flatMap(({ service, action }) => [
+    ...codeVolumes(situation, service)
+      .filter(({ writer, reader }) => behind.includes(writer) && !behind.includes(reader))
+      .map(
+        ({ volume, writer }) =>
+          `${service} reads the volume ${volume}, which has the old output of ${writer}.`,
+      ),
+    ...((action === "none" && entryOf(situation.deployed, service)?.staleVolumes) || []).map((volume) =>
+      staleVolumeWarning(service, volume),
+    ),
+  ]);
 }
 
 function unknownServices({ purpose, settings, deployed, wanted, bareNames = [] }: Situation): string[] {
@@ -293,7 +332,14 @@ export function planServices(situation: Situation): Plan {
   const kept = Object.entries(wanted).flatMap(([service, next]): Step[] => {
     const [old, choice] = [entryOf(deployed, service), settled.get(service)];
     return choice
-      ? [{ service, ...choice, image: old ? imageFor(choice.action, old, next) : next.available }]
+      ? [
+          {
+            service,
+            ...choice,
+            image: old ? imageFor(choice.action, old, next) : next.available,
+            ...(isJob(situation, service) && { isJob: true as const }),
+          },
+        ]
       : [];
   });
   const removed = Object.keys(deployed)
@@ -302,13 +348,17 @@ export function planServices(situation: Situation): Plan {
       (service): Step => ({
         service,
         action: "remove",
-        reason: "the worktree does not have it",
+        reason: "the worktree does not have it; the data in its volumes is kept",
         image: undefined,
       }),
     );
   const steps = [...kept, ...removed];
   return {
     steps,
-    warnings: [...unknownServices(situation), ...steps.flatMap((step) => leftOnOldCode(situation, step))],
+    warnings: [
+      ...unknownServices(situation),
+      ...steps.flatMap((step) => leftOnOldCode(situation, step)),
+      ...oldCodeInVolumes(situation, steps),
+    ],
   };
 }

@@ -3,7 +3,9 @@ import { type ComposeCommand, runCompose } from "../compose/command.ts";
 import { attachedTo, type Model, replicasOf } from "../compose/model.ts";
 import { DEFINITION_LABEL } from "../compose/rewrite.ts";
 import { suppliedVariables } from "../compose/supplies.ts";
-import { type Engine, unlessStatus } from "../docker/engine.ts";
+import { dataInLayer } from "../data/folders.ts";
+import { type Engine, unlessGone, unlessStatus } from "../docker/engine.ts";
+import { copyFolder, isAnonymous, withVolume } from "../docker/folders.ts";
 import type { Call } from "../support/call.ts";
 import { CoastError, messageOf } from "../support/errors.ts";
 import { allFinished } from "../support/waiting.ts";
@@ -177,6 +179,33 @@ function runUp({ instance, runtime, deployment, held }: Start, args: string[], c
   return whileProgressing(instance, command, run, call);
 }
 
+/** A container of an earlier release may hold a server's data in its own layer. The next one gets a copy. */
+async function keepingData(
+  { runtime, deployment }: Start,
+  replaced: InspectedContainer[],
+  replace: () => Promise<void>,
+): Promise<void> {
+  const { docker } = runtime.inner;
+  const { model } = deployment;
+  const saved = replaced.flatMap(({ id, service, name, details }) => {
+    const path = dataInLayer(details, model.services[service]?.image);
+    return path ? { id, name, path, volume: `${name}-saved-data`, Image: details.Image } : [];
+  });
+  for (const { id, path, volume, Image } of saved)
+    await withVolume(docker, { volume, Image }, (to) =>
+      copyFolder({ container: docker.getContainer(id), path }, to),
+    );
+  await replace();
+  for (const { name, path, volume, Image } of saved) {
+    const next = await unlessGone(docker.getContainer(name).inspect());
+    if (!next?.Mounts.some((mount) => mount.Destination === path && isAnonymous(mount))) continue;
+    await withVolume(docker, { volume, Image }, (from) =>
+      copyFolder(from, { container: docker.getContainer(name), path }),
+    );
+    await docker.getVolume(volume).remove();
+  }
+}
+
 /** Makes anew the services' containers that are missing or out of date, at their old addresses. Starts none. */
 export async function createContainers(start: Start, call: Call): Promise<ServiceContainer[]> {
   const { instance, runtime, deployment, services } = start;
@@ -196,7 +225,9 @@ export async function createContainers(start: Start, call: Call): Promise<Servic
   const earlier = fixedAddressesOf(containers);
   if (create) {
     await ensureNetworks(inner, instance.subnet, model, services);
-    await runUp(start, create, call);
+    const names = create.slice(create.indexOf("--"));
+    const replaced = containers.filter(({ service }) => names.includes(service));
+    await keepingData(start, replaced, () => runUp(start, create, call));
   }
   // With one service, no other can have remembered its address.
   if (Object.keys(model.services).length > 1) await fixAddresses(inner, model.name, services, earlier);

@@ -33,6 +33,7 @@ import { withFixedPorts } from "./networks.ts";
 import { checkMountPoints, ownPathsOf, worktreeKeyOf } from "./own-paths.ts";
 import type { GitState, WantedService } from "./plan.ts";
 import { compareTriggers, type TriggerState, type Triggers } from "./triggers.ts";
+import { volumeFlows } from "./volume-flow.ts";
 
 const DOCUMENT = /\.(md|rst|adoc)$|^\.(github|gitignore|gitattributes)\b/;
 
@@ -160,6 +161,10 @@ export async function resolveTarget(request: TargetRequest, call: Call): Promise
     ),
   });
   const volumes = dependencyVolumes(model, (name) => isBuilt(entryOf(sources, name) ?? ""));
+  const flows = volumeFlows(
+    model,
+    (name) => bindsWorkspace(model, name) || isBuilt(entryOf(sources, name) ?? ""),
+  );
   const services = await mapValuesAsync(sources, async (source, name): Promise<TargetService> => {
     const service = model.services[name] ?? {};
     const restartsWith = Object.entries(service.depends_on ?? {}).flatMap(([other, { restart }]) =>
@@ -172,6 +177,7 @@ export async function resolveTarget(request: TargetRequest, call: Call): Promise
       available: await availableImage(instance, hostModel, name, source),
       restartsWith: [...attachedTo(service), ...restartsWith],
       usesVolumeOf: volumes.filter(({ users }) => users.includes(name)).map(({ owner }) => owner),
+      reads: flows.filter(({ reader }) => reader === name),
       dependsOn: Object.keys(service.depends_on ?? {}),
       inputs: entryOf(inputs, name),
       ...(await fromGit(

@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Engine } from "../docker/engine.ts";
 import { labelsOf, type Owner, removeContainers } from "../docker/labels.ts";
-import { containerLog } from "../docker/streams.ts";
+import { containerLog, textOf } from "../docker/streams.ts";
 import { CoastError } from "../support/errors.ts";
 import { quoteTail } from "../support/text.ts";
 import { unlessInterrupted } from "../support/waiting.ts";
@@ -53,9 +53,7 @@ export async function sweepStore(
       });
       await container.start();
       const { StatusCode } = await unlessInterrupted<{ StatusCode: number }>(container.wait(), call.signal);
-      const printed = { stdout: "", stderr: "" };
-      for await (const { stream, bytes } of containerLog(engine, container.id, { tail: "all" }))
-        printed[stream] += bytes.toString();
+      const printed = await textOf(containerLog(engine, container.id, { tail: "all" }));
       if (StatusCode === 0) return printed.stdout;
       throw new CoastError(
         "failed",

@@ -96,6 +96,14 @@ describe("five instances on one PostgreSQL, taken from the compose file", () => 
     expect(await psql(admin("dev-2_stack"), "SELECT text FROM notes")).toBe("seed\nrow 1");
   });
 
+  test("rm --with-data keeps a database that coast did not make, and says so", async () => {
+    await psql(admin("postgres"), "CREATE DATABASE mine_stack");
+    await world.coastOk(["run", "mine"]);
+    const { stderr } = await world.coastOk(["rm", "mine", "--with-data"]);
+    expect(stderr).toContain("database mine_stack of mine in db is kept");
+    expect(await databases()).toContain("mine_stack");
+  });
+
   test("a template that is in use is copied, and a changed definition is reported, then applied", async () => {
     const session = psql(admin("app"), "SELECT pg_sleep(600)").then(
       () => "ended",
@@ -181,4 +189,35 @@ inject = "file:/run/cache-url"`;
     ]),
   });
   await world.docker(["volume", "rm", own]);
+});
+
+test("a Redis with no volume keeps its keys in a new container, even from one that had them in its layer", async () => {
+  const files = (TZ: string) => ({
+    ...stack({ cache: { image: "redis:8", command: ["redis-server", "--save", ""], environment: { TZ } } }),
+    Coastfile: '[coast]\nname = "stack"\n[shared_services.cache]\n[services.idle]\ncommand = "sleep 600"\n',
+  });
+  await using world = await startWorld({ files: files("UTC") });
+  await world.coastOk(["build"]);
+  await world.coastOk(["shared-services", "start", "cache"]);
+  // The container as an earlier release made it: the same, with no volume.
+  const [{ container_id: id, volumes }] = await world.coastJson<SharedServiceView[]>([
+    "shared-services",
+    "ps",
+  ]);
+  const [{ Name, Config }] = JSON.parse(await world.docker(["inspect", id ?? ""]));
+  const labels = Object.entries(Config.Labels).flatMap(([key, value]) => ["--label", `${key}=${value}`]);
+  await world.docker(["rm", "--force", Name]);
+  await world.docker(["volume", "rm", ...volumes]);
+  await world.docker(["run", "-d", "--name", Name.slice(1), ...labels, "redis:8", ...Config.Cmd]);
+  await world.coastOk(["shared-services", "start", "cache"]);
+
+  const redis = async (...words: string[]) => (await clientOf(world, "cache", ["redis-cli"]))(...words);
+  for (const zone of ["Europe/Oslo", "Asia/Tokyo"]) {
+    await redis("RPUSH", "zones", zone);
+    await world.write(files(zone));
+    await world.coastOk(["shared-services", "restart", "cache"]);
+  }
+  expect(await redis("LRANGE", "zones", "0", "-1")).toBe("Europe/Oslo\nAsia/Tokyo");
+  const { stderr } = await world.coastOk(["shared-services", "rm", "cache", "--with-data"]);
+  expect(stderr).toContain(`Deleting the volumes of cache: ${volumes[0]}`);
 });

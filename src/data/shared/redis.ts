@@ -83,6 +83,10 @@ export const redis: Dialect = {
     if (!/^OK \d+$/.test(said(answer))) throw refusal(server, `open database ${database}`, answer);
     return said(answer) !== "OK 0";
   },
+  async flush(server, login): Promise<void> {
+    const answer = await send(server, login, "SAVE");
+    if (said(answer) !== "OK") throw refusal(server, "save its data", answer);
+  },
   async drop(server, login, database): Promise<void> {
     // After a SELECT that failed, FLUSHDB would empty database 0. So that is tried first.
     if (!(await redis.exists(server, login, database))) return;

@@ -59,6 +59,8 @@ export interface Dialect {
     order: { database: string; exists: boolean; template?: string },
   ): Promise<void>;
   drop(server: Server, login: Login, database: string): Promise<void>;
+  /** Writes its data to disk. Absent for a server that does so at each commit. */
+  flush?(server: Server, login: Login): Promise<void>;
 }
 
 export interface ClientCommand {

@@ -2,6 +2,7 @@ import type { RemovedSharedView, SharedServiceView } from "../../api/views.ts";
 import { type ProjectSource, readProjectSource } from "../../build/layout.ts";
 import { endpointOf } from "../../docker/endpoint.ts";
 import { reachEngine } from "../../docker/engine.ts";
+import { withIntent } from "../../state/intents.ts";
 import type { Call } from "../../support/call.ts";
 import { CoastError } from "../../support/errors.ts";
 import { entryOf, unique } from "../../support/records.ts";
@@ -144,7 +145,7 @@ export async function stopChosen(
   call: Call,
 ): Promise<SharedServiceView[]> {
   return forEach(coast, chosen(await scopeOf(coast, request, call), request), call, async (shared) => {
-    await call.progress.step(`Stop ${shared.name}`, () => stopShared(coast, shared));
+    await call.progress.step(`Stop ${shared.name}`, () => stopShared(coast, shared, call));
     return viewOf(coast, shared);
   });
 }
@@ -156,13 +157,23 @@ export async function removeChosen(
 ): Promise<RemovedSharedView[]> {
   return forEach(coast, chosen(await scopeOf(coast, request, call), request), call, async (shared) => {
     const { name, volumes } = await viewOf(coast, shared);
+    const { projectId, engine } = shared;
+    const intent = {
+      kind: "rm-shared",
+      projectId,
+      name,
+      endpoint: engine.endpoint,
+      withData: request.with_data,
+    } as const;
     const deleted = await call.progress.step(`Remove ${name}`, () =>
-      removeShared(coast, shared, request.with_data),
+      withIntent(coast, intent, call.caller.env, () => removeShared(coast, shared, request.with_data, call)),
     );
     return {
       name,
       deleted_volumes: deleted,
-      kept_volumes: volumes.filter((volume) => !deleted.includes(volume)),
+      kept_volumes: unique([...volumes, ...(recordOf(coast, shared)?.volumes ?? [])]).filter(
+        (volume) => !deleted.includes(volume),
+      ),
     };
   });
 }

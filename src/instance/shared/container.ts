@@ -4,18 +4,23 @@ import { makeImages } from "../../build/service-images.ts";
 import { runCompose } from "../../compose/command.ts";
 import { cappedLogging } from "../../compose/logging.ts";
 import type { Model, Service } from "../../compose/model.ts";
+import { variablesIn } from "../../data/folders.ts";
 import type { Definition } from "../../data/shared/definition.ts";
+import { dialectOf } from "../../data/shared/dialects.ts";
 import { unlessStatus } from "../../docker/engine.ts";
 import { labelsOf, removeContainer } from "../../docker/labels.ts";
 import type { Site } from "../../state/site.ts";
 import type { Call } from "../../support/call.ts";
 import { digest } from "../../support/digest.ts";
+import { messageOf } from "../../support/errors.ts";
 import { NEVER_ABORTED } from "../../support/waiting.ts";
-import { type Shared, sharedContainerName } from "./records.ts";
-import type { Storage } from "./storage.ts";
+import { waitUntilReady } from "./ready.ts";
+import { inspectShared, type Shared, sharedContainerName } from "./records.ts";
+import { rescueData, type Storage } from "./storage.ts";
 
 /** Redis has 16 by default, and each instance takes one. */
 const REDIS_DATABASES = 256;
+const FLUSH_WAIT_SECONDS = 5;
 
 export function imageTag({ id }: Pick<Shared, "id">): string {
   return `shared-${id}`;
@@ -120,12 +125,34 @@ export function makeContainer(site: Site, shared: Shared, order: ContainerOrder,
   });
 }
 
-export async function stopContainer(site: Site, shared: Shared): Promise<void> {
-  await unlessStatus(shared.engine.docker.getContainer(sharedContainerName(site, shared)).stop(), 304, 404);
+/** Has a running server write out what it holds only in memory, which a signal does not always do. */
+async function flush(
+  site: Site,
+  shared: Shared,
+  { Config, State }: Docker.ContainerInspectInfo,
+  call: Call,
+): Promise<void> {
+  if (State.Status !== "running" || !dialectOf(Config.Image, variablesIn(Config.Env))?.flush) return;
+  const wish = { seconds: FLUSH_WAIT_SECONDS, ports: [], isNew: false };
+  const { server, access } = await waitUntilReady(site, shared, wish, { ...call, signal: NEVER_ABORTED });
+  await access?.dialect.flush?.(server, access.login);
 }
 
-/** Lets the server write out what it holds, then removes the container. Its volumes stay. */
-export async function discardContainer(site: Site, shared: Shared): Promise<void> {
-  await stopContainer(site, shared);
-  await removeContainer(shared.engine, sharedContainerName(site, shared));
+export async function stopContainer(site: Site, shared: Shared, call: Call): Promise<void> {
+  const details = await inspectShared(site, shared);
+  if (!details) return;
+  // A server that cannot save must still be able to stop, or its definition could never be corrected.
+  await flush(site, shared, details, call).catch((error) =>
+    call.progress.warn(`${shared.name} may lose its latest writes. ${messageOf(error)}`),
+  );
+  await unlessStatus(shared.engine.docker.getContainer(details.Id).stop(), 304, 404);
+}
+
+/** Lets the server write out what it holds, then removes the container. Its data stays, in volumes. */
+export async function discardContainer(site: Site, shared: Shared, call: Call): Promise<void> {
+  await stopContainer(site, shared, call);
+  const details = await inspectShared(site, shared);
+  if (!details) return;
+  await rescueData(site, shared, details, call);
+  await removeContainer(shared.engine, details.Id);
 }

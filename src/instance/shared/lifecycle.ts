@@ -1,18 +1,19 @@
 import type Docker from "dockerode";
 import { dropUnusedNetwork } from "../../build/project-network.ts";
 import { removeBuiltImages } from "../../build/service-images.ts";
+import { dataInLayer, unmountedDataFolder } from "../../data/folders.ts";
 import type { Definition } from "../../data/shared/definition.ts";
 import { hasStatus, unlessStatus } from "../../docker/engine.ts";
 import { byId } from "../../state/records.ts";
 import type { Site } from "../../state/site.ts";
-import type { Call } from "../../support/call.ts";
+import { type Call, loggedProgress } from "../../support/call.ts";
 import { digest } from "../../support/digest.ts";
 import { asCoastError, CoastError, messageOf } from "../../support/errors.ts";
 import { NEVER_ABORTED } from "../../support/waiting.ts";
 import { discardContainer, imageTag, makeContainer, provideImage, stopContainer } from "./container.ts";
 import { type Ready, waitUntilReady } from "./ready.ts";
 import { inspectShared, recordOf, type Shared, updateShared } from "./records.ts";
-import { deleteVolumes, provideStorage, requireSoleWriter } from "./storage.ts";
+import { deleteVolumes, provideStorage, requireSoleWriter, unsharedVolumes } from "./storage.ts";
 
 // The caller of each of these holds the service's turn.
 
@@ -36,11 +37,14 @@ async function create(
   call: Call,
 ): Promise<Ready> {
   const image = await provideImage(site, shared, definition, call);
-  const imageVolumes = Object.keys(image.Config.Volumes ?? {});
+  const undeclared = unmountedDataFolder(definition.model.services[shared.name] ?? {}, image.Config);
+  const imageVolumes = Object.keys(image.Config.Volumes ?? {}).concat(undeclared ?? []);
   await updateShared(site, shared, (record) => Object.assign(record, { wanted: "removed" }));
   const storage = await provideStorage(site, shared, definition, imageVolumes, call);
   try {
-    await requireSoleWriter(site, shared, storage.mounts, imageVolumes);
+    const bare = { ...definition.model.services[shared.name], volumes: [] };
+    const dataFolders = imageVolumes.concat(unmountedDataFolder(bare, image.Config) ?? []);
+    await requireSoleWriter(site, shared, storage.mounts, dataFolders);
     const ready = await call.progress.step(`Start the shared service ${shared.name}`, async () => {
       await makeContainer(site, shared, { definition, image, storage }, call);
       return waitUntilReady(site, shared, { seconds, ports: definition.ports, isNew: true }, call);
@@ -56,7 +60,7 @@ async function create(
     await site.vault.discard(shared.id, sealed);
     return ready;
   } catch (error) {
-    await discardContainer(site, shared);
+    await discardContainer(site, shared, call);
     // A server that finds a half-made data folder skips its set-up, and would seem to work next time.
     await deleteVolumes(site, shared, storage.fresh);
     await dropUnusedNetwork(site, shared.engine, shared.projectId);
@@ -83,7 +87,10 @@ async function resume(
     target: Destination,
     read_only: !RW,
   }));
-  await requireSoleWriter(site, shared, mounts, Object.keys(details.Config.Volumes ?? {}));
+  const dataFolders = Object.keys(details.Config.Volumes ?? {}).concat(
+    dataInLayer({ ...details, Mounts: [] }) ?? [],
+  );
+  await requireSoleWriter(site, shared, mounts, dataFolders);
   return call.progress.step(`Start the shared service ${shared.name}`, async () => {
     await unlessStatus(shared.engine.docker.getContainer(details.Id).start(), 304);
     return wait();
@@ -115,14 +122,14 @@ export async function bringUp(site: Site, shared: Shared, wish: Wish, call: Call
       hint: `Start it with: coast shared-services start ${shared.name}`,
     });
   }
-  if (details) await discardContainer(site, shared);
+  if (details) await discardContainer(site, shared, call);
   return create(site, shared, definition, wish.seconds, call);
 }
 
-export async function stopShared(site: Site, shared: Shared): Promise<void> {
+export async function stopShared(site: Site, shared: Shared, call: Call): Promise<void> {
   if (recordOf(site, shared)?.wanted === "running")
     await updateShared(site, shared, (record) => Object.assign(record, { wanted: "stopped" }));
-  await stopContainer(site, shared);
+  await stopContainer(site, shared, call);
 }
 
 /** Stops and starts it, as it is defined now. When that fails, the earlier definition is put back. */
@@ -136,11 +143,11 @@ export async function restartShared(site: Site, shared: Shared, wish: Wish, call
     !definition ||
     (digest(definition) === digest(stored) && image?.Id === before.Image)
   ) {
-    await stopContainer(site, shared);
+    await stopContainer(site, shared, call);
     await bringUp(site, shared, wish, call);
     return;
   }
-  await discardContainer(site, shared);
+  await discardContainer(site, shared, call);
   try {
     await create(site, shared, definition, seconds, call);
   } catch (cause) {
@@ -174,13 +181,25 @@ async function forget(site: Site, { id, projectId }: Shared): Promise<void> {
 }
 
 /** Gives the volumes that were deleted. */
-export async function removeShared(site: Site, shared: Shared, withData: boolean): Promise<string[]> {
+export async function removeShared(
+  site: Site,
+  shared: Shared,
+  withData: boolean,
+  call: Call = { caller: { cwd: "/", env: {} }, signal: NEVER_ABORTED, progress: loggedProgress(site.log) },
+): Promise<string[]> {
   await updateShared(site, shared, (record) => Object.assign(record, { wanted: "removed" }));
-  await discardContainer(site, shared);
+  await discardContainer(site, shared, call);
   await removeBuiltImages(site, shared.engine, imageTag(shared));
   await dropUnusedNetwork(site, shared.engine, shared.projectId);
   if (!withData) return [];
-  const deleted = await deleteVolumes(site, shared, recordOf(site, shared)?.volumes ?? []);
+  const { volumes = [], databases = [] } = recordOf(site, shared) ?? {};
+  const own = unsharedVolumes(site, shared, volumes);
+  const held = databases.map(({ name, instance }) => `${name} (${instance})`).join(", ");
+  if (own.length > 0)
+    call.progress.note(
+      `Deleting the volumes of ${shared.name}: ${own.join(", ")}.${held && ` Its databases: ${held}.`}`,
+    );
+  const deleted = await deleteVolumes(site, shared, volumes);
   // With nothing deleted, the databases live on in a volume or folder of the user's.
   if (deleted.length > 0 || recordOf(site, shared)?.databases.length === 0) await forget(site, shared);
   return deleted;

@@ -29,13 +29,15 @@ function dropIn(coast: Coast, shared: Shared, instance: Instance, call: Call): P
   });
 }
 
-/** For `rm --with-data`. Starts a service that is not running. */
+/** For `rm --with-data`: drops those that coast made. Starts a service that is not running. */
 export async function dropDatabases(coast: Coast, instance: Instance, call: Call): Promise<void> {
-  const drops = holdersOf(coast, instance).map((shared) =>
-    call.progress.step(`Drop the database of ${instance.name} in ${shared.name}`, () =>
-      dropIn(coast, shared, instance, call),
-    ),
-  );
+  const drops = holdersOf(coast, instance).map(async (shared) => {
+    const database = databaseOf(coast, shared, instance);
+    if (!database) return;
+    const named = `database ${database.name} of ${instance.name} in ${shared.name}`;
+    if (database.madeFor === null) call.progress.warn(`The ${named} is kept, since coast did not make it.`);
+    else await call.progress.step(`Drop the ${named}`, () => dropIn(coast, shared, instance, call));
+  });
   await allFinished(drops);
 }
 

@@ -1,8 +1,11 @@
 import { mkdir } from "node:fs/promises";
+import type Docker from "dockerode";
 import type { Mount, Service, Volume } from "../../compose/model.ts";
 import { safeVolumeName } from "../../compose/volumes.ts";
+import { dataInLayer } from "../../data/folders.ts";
 import type { Definition } from "../../data/shared/definition.ts";
 import { unlessGone } from "../../docker/engine.ts";
+import { copyFolder, withVolume } from "../../docker/folders.ts";
 import { LABEL, labelsOf } from "../../docker/labels.ts";
 import type { Site } from "../../state/site.ts";
 import type { Call } from "../../support/call.ts";
@@ -19,6 +22,10 @@ export interface Storage {
   fresh: string[];
 }
 
+function impliedVolume(service: string, target: string): string {
+  return `${service}-${slug(target)}`;
+}
+
 /** Every place where the service keeps data has a name, so that no new container starts without it. */
 function namedMounts(name: string, service: Service, imageVolumes: string[]): Mount[] {
   const written = service.volumes ?? [];
@@ -27,7 +34,9 @@ function namedMounts(name: string, service: Service, imageVolumes: string[]): Mo
     .filter((target) => !covered.some((other) => slug(other.replace(/:.*/, "")) === slug(target)))
     .map((target): Mount => ({ type: "volume", target }));
   return [...written, ...implied].map((mount) =>
-    mount.type === "volume" && !mount.source ? { ...mount, source: `${name}-${slug(mount.target)}` } : mount,
+    mount.type === "volume" && !mount.source
+      ? { ...mount, source: impliedVolume(name, mount.target) }
+      : mount,
   );
 }
 
@@ -67,6 +76,26 @@ async function hostVolume(
     Labels: labelsOf({ home: site.id, role: "volume", project: shared.projectId }),
   });
   return { name, isFresh };
+}
+
+/** Copies data out of a stopped container's own layer, to the volume that the next container mounts there. */
+export async function rescueData(
+  site: Site,
+  shared: Shared,
+  details: Docker.ContainerInspectInfo,
+  call: Call,
+): Promise<void> {
+  const path = dataInLayer(details);
+  if (path === undefined) return;
+  const { docker } = shared.engine;
+  const key = impliedVolume(shared.name, path);
+  const { name: volume } = await hostVolume(site, shared, { key, written: {}, isReusable: false }, call);
+  const Labels = labelsOf({ home: site.id, role: "copier", project: shared.projectId });
+  await call.progress.step(`Copy ${path} of ${shared.name} to the volume ${volume}`, () =>
+    withVolume(docker, { volume, Image: details.Image, Labels }, (folder) =>
+      copyFolder({ container: docker.getContainer(details.Id), path }, folder),
+    ),
+  );
 }
 
 export async function provideStorage(
@@ -126,13 +155,18 @@ export async function requireSoleWriter(
   }
 }
 
-/** Deletes those of these volumes that coast made and no other service has. Gives the ones that went. */
-export async function deleteVolumes(site: Site, shared: Shared, names: string[]): Promise<string[]> {
+/** Those of these volumes that no other service has. */
+export function unsharedVolumes(site: Site, shared: Shared, names: string[]): string[] {
   const others = site.state.now.sharedServices
     .filter(({ id }) => id !== shared.id)
     .flatMap(({ volumes }) => volumes);
+  return names.filter((name) => !others.includes(name));
+}
+
+/** Deletes those of these volumes that coast made and no other service has. Gives the ones that went. */
+export async function deleteVolumes(site: Site, shared: Shared, names: string[]): Promise<string[]> {
   const deleted: string[] = [];
-  for (const name of names.filter((each) => !others.includes(each))) {
+  for (const name of unsharedVolumes(site, shared, names)) {
     const volume = shared.engine.docker.getVolume(name);
     if ((await unlessGone(volume.inspect()))?.Labels?.[LABEL.home] !== site.id) continue;
     await unlessGone(volume.remove());

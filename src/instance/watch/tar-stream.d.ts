@@ -1,5 +1,5 @@
 declare module "tar-stream" {
-  import type { Readable } from "node:stream";
+  import type { Readable, Writable } from "node:stream";
 
   interface Header {
     name: string;
@@ -15,6 +15,12 @@ declare module "tar-stream" {
     entry(header: Header, content: Buffer, done: (error?: Error) => void): void;
     finalize(): void;
   }
+
+  type Entry = { name: string; type: string; linkname: string | null };
+
+  export function extract(): {
+    on(event: "entry", listener: (header: Entry, content: Readable, next: () => void) => void): void;
+  } & Writable;
 
   export function pack(): Pack;
 }

@@ -1,0 +1,81 @@
+import { expect, test } from "vitest";
+import type { Model, Service } from "../../../src/compose/model.ts";
+import { unmountedDataFolder } from "../../../src/data/folders.ts";
+import { dependencyVolumes } from "../../../src/instance/dependency-volumes.ts";
+import { readersAfterJobs, volumeFlows } from "../../../src/instance/volume-flow.ts";
+
+const at = (target: string, more = {}) => ({ type: "volume", source: "out", target, ...more });
+const after = (job: string) => ({ [job]: { condition: "service_completed_successfully" } });
+const modelOf = (services: Record<string, Service>): Model => ({
+  name: "shop",
+  services,
+  volumes: { out: { name: "shop_out" } },
+});
+const codeFlows = (services: Record<string, Service>) =>
+  volumeFlows(modelOf(services), (name) => name === "job")
+    .filter(({ isCode }) => isCode)
+    .map(({ writer, reader }) => `${writer} > ${reader}`);
+const job = { volumes: [at("/out")] };
+
+test.each<[string, Record<string, Service>, string[]]>([
+  ["a reader that waits", { job, web: { volumes: [at("/srv")], depends_on: after("job") } }, ["job > web"]],
+  [
+    "a reader that runs from it",
+    { job, web: { volumes: [at("/srv")], command: ["node", "/srv/a.js"] } },
+    ["job > web"],
+  ],
+  [
+    "volumes_from",
+    { job: { volumes: [{ type: "volume", target: "/dist" }] }, web: { volumes_from: ["job:ro"] } },
+    ["job > web"],
+  ],
+  ["a database", { job, db: { image: "postgres:17", volumes: [at("/dump")], depends_on: after("job") } }, []],
+  ["uploads", { job: { ...job, ports: [{ target: 80 }] }, web: { volumes: [at("/uploads")] } }, []],
+  [
+    "a job that only reads",
+    {
+      job: { volumes: [at("/out", { read_only: true })] },
+      web: { volumes: [at("/srv", { read_only: true })], depends_on: after("job") },
+    },
+    [],
+  ],
+  [
+    "a chain",
+    {
+      job,
+      pack: { volumes: [at("/in"), at("/packed", { source: "packed" })], depends_on: after("job") },
+      web: { volumes: [at("/srv", { source: "packed" })], depends_on: after("pack") },
+    },
+    ["job > pack", "pack > web"],
+  ],
+])("code through a volume: %s", (_, services, flows) => {
+  expect(codeFlows(services)).toEqual(flows);
+});
+
+test("two jobs that share a volume do not wait for each other", () => {
+  const model = modelOf({ a: job, b: job });
+  const { a, b } = readersAfterJobs(
+    model,
+    volumeFlows(model, () => true),
+  ).services;
+  expect([a?.depends_on, Object.keys(b?.depends_on ?? {})]).toEqual([undefined, ["a"]]);
+});
+
+test("a volume that may hold more than dependencies is never emptied", () => {
+  const of = (services: Record<string, Service>) => dependencyVolumes(modelOf(services), () => true);
+  const web = { volumes: [at("/app/node_modules")] };
+  expect(of({ web })).toMatchObject([{ mayHoldData: false }]);
+  expect(of({ web, other: { volumes: [at("/files")] } })).toMatchObject([{ mayHoldData: true }]);
+  expect(of({ web: { volumes: [at("/app/target")] } })).toMatchObject([{ mayHoldData: true }]);
+  expect(of({ web: { volumes: [at("/app/node_modules", { volume: { subpath: "web" } })] } })).toEqual([]);
+});
+
+test.each<[Service, string | undefined]>([
+  [{ image: "valkey/valkey:8" }, "/data"],
+  [{ image: "redis:8", command: ["redis-server", "--dir", "/keys"] }, "/keys"],
+  [{ image: "redis:8", volumes: [at("/data")] }, undefined],
+  [{ image: "redis:8", tmpfs: ["/data:size=1m"] }, undefined],
+  [{ image: "redis-demo-web" }, undefined],
+])("the data of %j needs a volume at %s", (service, folder) => {
+  expect(unmountedDataFolder(service)).toBe(folder);
+});
