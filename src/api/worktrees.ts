@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { ArchivedInstance } from "./archive.ts";
 import { flag, inProject, word } from "./fields.ts";
 import type { InstanceView } from "./views.ts";
 
@@ -89,6 +90,8 @@ export interface GcEntry {
   detail: string;
   /** What to give `worktree restore`. */
   snapshot_id: string | null;
+  /** What is deleted with it, and is in no snapshot. Empty for a worktree that stays. */
+  instances: ArchivedInstance[];
 }
 
 export interface GcView {

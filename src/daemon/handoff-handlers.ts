@@ -3,6 +3,7 @@ import type { handoffInputs } from "../api/handoff.ts";
 import { handOff } from "../handoff/handoff.ts";
 import type { Coast } from "../instance/context.ts";
 import { findRepository, namedWorktree } from "../lifecycle/repository.ts";
+import { intentWorktree, withIntent } from "../state/intents.ts";
 
 export function handoffHandlers(coast: Coast): Pick<Handlers, keyof typeof handoffInputs> {
   return {
@@ -10,7 +11,12 @@ export function handoffHandlers(coast: Coast): Pick<Handlers, keyof typeof hando
       const repository = findRepository(coast.state.now, input.project, call.caller);
       const named = await namedWorktree(repository, input.worktree, call.caller);
       const [source, destination] = input.from_main ? [repository.main, named] : [named, repository.main];
-      return handOff({ source, destination, dryRun: input.dry_run, home: coast.home }, call);
+      const request = { source, destination, dryRun: input.dry_run, home: coast.home };
+      if (input.dry_run) return handOff(request, call);
+      const sides = { source: intentWorktree(source), destination: intentWorktree(destination) };
+      return withIntent(coast, { kind: "handoff", ...sides }, call.caller.env, (note) =>
+        handOff(request, call, note),
+      );
     },
   };
 }

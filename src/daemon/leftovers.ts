@@ -42,9 +42,12 @@ export async function sweepLeftovers(coast: Coast, engine: Engine): Promise<void
   );
   const ofInstances = (["graft", "copier"] as const).map(async (role) => {
     const helpers = await engine.docker.listContainers({ all: true, filters: ownedBy({ home, role }) });
-    for (const { Id, Labels } of helpers) {
+    for (const { Id, Labels, Created } of helpers) {
       const owner = instances.find(({ id }) => id === Labels[LABEL.instance]);
       if (owner) await coast.turns.take(turnOf(owner.id), () => removeContainer(engine, Id));
+      // An archive's helper belongs to no instance. One that is older than this daemon is a dead one's.
+      else if (!Labels[LABEL.instance] && (Created + 1) * 1000 < performance.timeOrigin)
+        await removeContainer(engine, Id);
     }
   });
   await allFinished([...ofBuilds, ...ofInstances]);

@@ -38,6 +38,7 @@ import { logFeedHandlers } from "./log-feed-handlers.ts";
 import { onboardingHandlers } from "./onboarding-handlers.ts";
 import { pruneHandlers } from "./prune-handlers.ts";
 import { Reconciler } from "./reconciler.ts";
+import { IntentRecovery } from "./recover-intents.ts";
 import { secretsHandlers } from "./secrets-handlers.ts";
 import { sharedHandlers } from "./shared-handlers.ts";
 import { shellHandlers } from "./shell-handlers.ts";
@@ -100,6 +101,8 @@ export async function openService(input: Pick<Site, "home" | "packageRoot" | "lo
   };
   const reconciler: Reconciler = new Reconciler(coast);
   await reconciler.start();
+  const recovery = new IntentRecovery(coast);
+  recovery.start();
   coast.spares.start();
   const watchers = new Watchers(coast);
   site.state.watch(() => watchers.refresh());
@@ -138,9 +141,10 @@ export async function openService(input: Pick<Site, "home" | "packageRoot" | "lo
     ...tracingHandlers(coast),
     ...inspectingHandlers(coast),
   });
-  serve?.(handlers);
+  const recovered = recovery.before(handlers);
+  serve?.(recovered);
   return {
-    handlers: tellingRecoveries(site, handlers),
+    handlers: tellingRecoveries(site, recovered),
     dashboard,
     namedRoutes: () => door.status(),
     close: async () => {

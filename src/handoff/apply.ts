@@ -1,3 +1,4 @@
+import type { Note } from "../state/intent-records.ts";
 import type { Call } from "../support/call.ts";
 import { asCoastError, CoastError, messageOf } from "../support/errors.ts";
 import { throwIfInterrupted } from "../support/waiting.ts";
@@ -9,6 +10,7 @@ import type { Plan, Sides } from "./plan.ts";
 import { changedMeanwhile, markFinished } from "./recovery.ts";
 import type { Scratch } from "./scratch.ts";
 import { readIndex, type Side, sameEntry } from "./side.ts";
+import { saveUndo } from "./undo.ts";
 
 /** What the index holds for an intent to add, in SHA-1 and SHA-256 repositories. */
 const EMPTY_BLOBS = new Set([
@@ -106,7 +108,7 @@ async function undone(
 /** Carries out a plan without conflicts, or takes back what it did. Gives the paths left in the source. */
 export async function applyPlan(
   plan: Plan,
-  recovery: string,
+  { recovery, note }: { recovery: string; note: Note<"handoff"> },
   scratch: Scratch,
   call: Call,
 ): Promise<BytePath[]> {
@@ -115,6 +117,8 @@ export async function applyPlan(
   try {
     const arriving = await destinationEdits(plan, recovery, scratch);
     const leaving = await sourceEdits(plan, recovery, scratch);
+    await saveUndo(recovery, plan, { source: leaving, destination: arriving });
+    await note({ isWriting: true });
     const { progress } = call;
     await progress.step("Write the destination", () =>
       writeDestination(plan, arriving, editors.destination, scratch, call),

@@ -1,9 +1,11 @@
 import type { HandoffConflict, HandoffView } from "../api/handoff.ts";
+import { NO_NOTE, type Note } from "../state/intent-records.ts";
 import type { Call } from "../support/call.ts";
 import { CoastError } from "../support/errors.ts";
 import { allFinished } from "../support/waiting.ts";
 import { repositoryTurns } from "../worktree/create.ts";
 import type { Worktree } from "../worktree/locate.ts";
+import { locateKnown, rememberWorktree } from "../worktree/same-worktree.ts";
 import { applyPlan } from "./apply.ts";
 import { readable } from "./disk.ts";
 import { planHandoff } from "./plan.ts";
@@ -32,7 +34,7 @@ function conflictError({ source, destination }: HandoffRequest, conflicts: Hando
   );
 }
 
-async function handOffNow(request: HandoffRequest, call: Call): Promise<HandoffView> {
+async function handOffNow(request: HandoffRequest, call: Call, note: Note<"handoff">): Promise<HandoffView> {
   const { progress } = call;
   const options = { env: call.caller.env, signal: call.signal, timeoutMs: GIT_TIMEOUT_MS };
   const [source, destination] = await allFinished([
@@ -55,11 +57,11 @@ async function handOffNow(request: HandoffRequest, call: Call): Promise<HandoffV
     if (plan.moves.length === 0) return view;
 
     const recovery = await progress.step("Save a recovery copy", () =>
-      saveRecovery(request.home, plan, scratch),
+      saveRecovery(request.home, plan, scratch, note),
     );
     // Said now, because after a crash there is no result to say it.
     progress.note(`Recovery copy: ${recovery}`);
-    const left = (await applyPlan(plan, recovery, scratch, call)).map(readable);
+    const left = (await applyPlan(plan, { recovery, note }, scratch, call)).map(readable);
     for (const path of left)
       progress.warn(`${path} changed during the handoff, so ${view.source_path} keeps its newer version`);
     return { ...view, left_in_source: left, recovery_path: recovery };
@@ -67,7 +69,11 @@ async function handOffNow(request: HandoffRequest, call: Call): Promise<HandoffV
 }
 
 /** Moves the source's uncommitted changes to the destination: all of them, or none. */
-export async function handOff(request: HandoffRequest, call: Call): Promise<HandoffView> {
+export async function handOff(
+  request: HandoffRequest,
+  call: Call,
+  note: Note<"handoff"> = NO_NOTE,
+): Promise<HandoffView> {
   const { source, destination } = request;
   if (source.path === destination.path) {
     throw new CoastError(
@@ -78,5 +84,13 @@ export async function handOff(request: HandoffRequest, call: Call): Promise<Hand
       },
     );
   }
-  return repositoryTurns.take(source.commonDir, () => handOffNow(request, call), call.signal);
+  const chosen = [source, destination].map(rememberWorktree);
+  const move = (): Promise<HandoffView> => {
+    const lost = chosen.find((known) => locateKnown(known, call.caller.env)?.path !== known.path);
+    if (!lost) return handOffNow(request, call, note);
+    throw new CoastError("no-worktree", `The worktree at ${lost.path} has just been moved or removed`, {
+      hint: "Nothing was moved. See the worktrees: coast worktree ls",
+    });
+  };
+  return repositoryTurns.take(source.commonDir, move, call.signal);
 }

@@ -1,5 +1,6 @@
 import { mkdir, mkdtemp, readdir, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import type { Note } from "../state/intent-records.ts";
 import { CoastError } from "../support/errors.ts";
 import { statIfPresent } from "../support/files.ts";
 import { allFinished } from "../support/waiting.ts";
@@ -87,12 +88,18 @@ async function removeExpired(parent: string): Promise<void> {
 }
 
 /** Copies what both sides have at every path that moves, as plain files, and gives their folder. */
-export async function saveRecovery(home: string, plan: Plan, scratch: Scratch): Promise<string> {
+export async function saveRecovery(
+  home: string,
+  plan: Plan,
+  scratch: Scratch,
+  note: Note<"handoff">,
+): Promise<string> {
   const parent = join(home, "handoffs");
   await mkdir(parent, { recursive: true, mode: 0o700 });
   await removeExpired(parent);
   const recovery = await mkdtemp(join(parent, `${new Date().toISOString().replace(/[-:]|\.\d+/g, "")}-`));
   try {
+    await note({ recovery, scratch: scratch.folder });
     const source = await saveSide(recovery, "source", plan, scratch);
     const destination = await saveSide(recovery, "destination", plan, scratch);
     const manifest = JSON.stringify({ version: 1, source, destination }, null, 2);
@@ -107,4 +114,8 @@ export async function saveRecovery(home: string, plan: Plan, scratch: Scratch): 
 
 export function markFinished(recovery: string): Promise<void> {
   return writeFile(join(recovery, FINISHED), "");
+}
+
+export function isFinished(recovery: string): boolean {
+  return statIfPresent(join(recovery, FINISHED)) !== undefined;
 }

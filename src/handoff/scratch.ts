@@ -25,7 +25,7 @@ export class Scratch {
   private count = 0;
 
   private constructor(
-    private readonly folder: string,
+    readonly folder: string,
     readonly oidLength: number,
   ) {}
 

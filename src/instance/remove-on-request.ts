@@ -1,5 +1,6 @@
+import { withIntent } from "../state/intents.ts";
 import type { Call } from "../support/call.ts";
-import type { Coast, Instance } from "./context.ts";
+import { type Coast, type Instance, instanceOf, turnOf } from "./context.ts";
 import { removeInstance } from "./remove.ts";
 import { dropDatabases, holdersOf } from "./shared/release.ts";
 import { stopInstance } from "./start-stop.ts";
@@ -12,16 +13,36 @@ export async function removeOnRequest(
   call: Call,
 ): Promise<void> {
   const holders = holdersOf(coast, instance).map(({ name }) => name);
-  if (holders.length > 0 && withData) {
-    // Its services would write on. If a drop fails, the instance is still there to try again.
-    await stopInstance(coast, instance, call);
-    await dropDatabases(coast, instance, call);
-  } else if (holders.length > 0) {
+  const remove = (): Promise<void> =>
+    call.progress.step(`Remove ${instance.name}`, () =>
+      removeInstance(coast, instance, (warning) => call.progress.warn(warning)),
+    );
+  if (holders.length === 0) return remove();
+  if (!withData) {
     call.progress.note(
       `The data of ${instance.name} in ${holders.join(", ")} is kept for the next instance of that name.`,
     );
+    return remove();
   }
-  await call.progress.step(`Remove ${instance.name}`, () =>
-    removeInstance(coast, instance, (warning) => call.progress.warn(warning)),
-  );
+  await withIntent(coast, { kind: "rm-with-data", instanceId: instance.id }, call.caller.env, async () => {
+    // Its services would write on. If a drop fails, the instance is still there to try again.
+    await stopInstance(coast, instance, call);
+    await dropDatabases(coast, instance, call);
+    await remove();
+  });
+}
+
+/** Goes on with a removal that was cut short. Returns the instance's name, unless it is gone or runs again. */
+export function finishRemoval(
+  coast: Coast,
+  id: string,
+  withData: boolean,
+  call: Call,
+): Promise<string | undefined> {
+  return coast.turns.take(turnOf(id), async () => {
+    const record = coast.state.now.instances.find((instance) => instance.id === id);
+    if (record?.wanted !== "stopped") return undefined;
+    await removeOnRequest(coast, instanceOf(coast, record), withData, call);
+    return record.name;
+  });
 }

@@ -78,7 +78,10 @@ export function removeInstance(
       const isNeeded = state.instances.some(
         (other) => byId(state.projects, other.projectId).commonDir === commonDir,
       );
-      if (!isNeeded) await removeAnchor(commonDir, coast.id);
+      if (!isNeeded)
+        await removeAnchor(commonDir, coast.id).catch((error) =>
+          warn(`coast's placeholder in ${commonDir}/worktrees is left: ${messageOf(error)}`),
+        );
     });
     coast.sightings.delete(id);
   });

@@ -330,15 +330,15 @@ async function runWith(
     return all;
   };
   // When only some of several runs fail, the others still need a worktree that was made for them.
-  const { outcome } = await withWorktree(built, choice, call, async (worktree) => {
+  const runOn = async (worktree: Worktree): Promise<{ outcome: Promise<Enrolled[]> }> => {
     await setUpIfDue(coast, { choice, worktree, build }, call);
     const running = runAll(worktree);
     await running.catch((error) => {
       if (!coast.state.now.instances.some((other) => belongsTo(other.worktree, worktree))) throw error;
     });
     return { outcome: running };
-  });
-  return outcome;
+  };
+  return (await withWorktree(built, choice, call, runOn, coast)).outcome;
 }
 
 function holdingBuilds(

@@ -1,6 +1,9 @@
 import { homedir } from "node:os";
 import { placeOf } from "../build/layout.ts";
+import type { Note } from "../state/intent-records.ts";
+import { withIntent } from "../state/intents.ts";
 import type { BuildRecord, InstanceRecord, ProjectRecord } from "../state/records.ts";
+import type { Site } from "../state/site.ts";
 import type { Call, Caller, Env } from "../support/call.ts";
 import { messageOf } from "../support/errors.ts";
 import { inodeIfPresent } from "../support/files.ts";
@@ -33,26 +36,34 @@ export function chooseWorktree(
   return findWorktree({ ...caller, ...request, commonDir: built.project.commonDir, newWorktreesIn });
 }
 
-/** Makes the worktree when it is new, and takes it back when `work` fails and left it untouched. */
+/**
+ * Makes the worktree when it is new, and takes it back when `work` fails and left it untouched.
+ * With `site`, the next daemon does the same if this one dies.
+ */
 export async function withWorktree<T>(
-  { project }: BuiltProject,
+  { project: { commonDir } }: BuiltProject,
   choice: WorktreeChoice,
   call: Call,
   work: (worktree: Worktree) => Promise<T>,
+  site?: Site,
 ): Promise<T> {
-  const ensure = (): Promise<Worktree> =>
-    ensureWorktree(choice, { ...call.caller, commonDir: project.commonDir });
-  const worktree = await (choice.kind === "new"
-    ? call.progress.step(`Add the worktree ${choice.path}`, ensure)
-    : ensure());
-  try {
-    return await work(worktree);
-  } catch (error) {
-    await undoWorktree(choice, worktree, call.caller.env).catch((problem) =>
-      call.progress.warn(`The new worktree ${worktree.path} was kept: ${messageOf(problem)}`),
-    );
-    throw error;
-  }
+  const use = async (note?: Note<"add-worktree">): Promise<T> => {
+    const ensure = (): Promise<Worktree> => ensureWorktree(choice, { ...call.caller, commonDir }, note);
+    const worktree = await (choice.kind === "new"
+      ? call.progress.step(`Add the worktree ${choice.path}`, ensure)
+      : ensure());
+    try {
+      return await work(worktree);
+    } catch (error) {
+      await undoWorktree(choice, worktree, call.caller.env).catch((problem) =>
+        call.progress.warn(`The new worktree ${worktree.path} was kept: ${messageOf(problem)}`),
+      );
+      throw error;
+    }
+  };
+  return site && choice.kind === "new"
+    ? withIntent(site, { kind: "add-worktree", commonDir }, call.caller.env, use)
+    : use();
 }
 
 export function worktreeRecord({ path, gitDir }: Worktree): InstanceRecord["worktree"] {

@@ -10,6 +10,7 @@ import { CoastError, hasErrno } from "../support/errors.ts";
 import { isWithin, pathWithin } from "../support/files.ts";
 import { shellWord } from "../support/shell-word.ts";
 import { type Worktree, worktreeAt } from "../worktree/locate.ts";
+import { isRecorded, type KnownWorktree } from "../worktree/same-worktree.ts";
 import { isLocked, operationIn, unsavedChanges } from "../worktree/unsaved.ts";
 
 export function isTheMainCheckout(worktree: Worktree): CoastError {
@@ -17,9 +18,9 @@ export function isTheMainCheckout(worktree: Worktree): CoastError {
 }
 
 /** Refuses a worktree that must stay, whatever it holds. */
-export function refuseFixed(site: Site, worktree: Worktree, { caller }: Call): void {
+export function refuseFixed(site: Site, worktree: Worktree, { caller }: Call, chosen: KnownWorktree): void {
   const { path } = worktree;
-  if (worktreeAt(path, caller)?.gitDir !== worktree.gitDir) {
+  if (worktreeAt(path, caller)?.gitDir !== worktree.gitDir || !isRecorded(chosen)) {
     throw new CoastError("no-worktree", `The worktree at ${path} has just been moved or removed.`, {
       hint: "See the worktrees, and those archived: coast worktree ls; coast worktree snapshots",
     });

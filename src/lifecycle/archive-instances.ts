@@ -7,6 +7,7 @@ import {
   inPhase,
   instanceOf,
   turnOf,
+  updateInstance,
 } from "../instance/context.ts";
 import { readDeployment } from "../instance/deployment.ts";
 import { mend } from "../instance/mend.ts";
@@ -37,12 +38,22 @@ export function withInstancesOn<T>(
   return take([]);
 }
 
-/** The record still wants them running, so the daemon brings them back even after a crash. */
+async function runningIn(coast: Coast, instance: Instance): Promise<string[]> {
+  const { services, bare } = await readDeployment(coast, instance);
+  return instance.wanted === "running" ? [...Object.keys(services), ...Object.keys(bare)] : [];
+}
+
+/** Each is marked as in the middle of a change, so that the reconciler brings it back after a crash. */
 export async function stopWriters(coast: Coast, instances: Instance[], call: Call): Promise<void> {
   const stop = (instance: Instance): Promise<void> =>
-    inPhase(coast, instance.id, "stopping", () =>
-      coast.turns.take(gateOf(instance.id), () => shutDown(coast, instance, call)),
-    );
+    inPhase(coast, instance.id, "stopping", async () => {
+      if (instance.unfinished === null && instance.deployment !== null)
+        await updateInstance(coast, instance.id, {
+          unfinished: "assign",
+          touched: await runningIn(coast, instance),
+        });
+      await coast.turns.take(gateOf(instance.id), () => shutDown(coast, instance, call));
+    });
   const running = instances.filter(
     ({ id, wanted }) => wanted !== "stopped" || coast.sightings.get(id)?.runtime,
   );
@@ -87,7 +98,9 @@ export async function lossesOf(
     private_paths: instance.build.coastfile.coast.private_paths,
     databases: holdersOf(coast, instance).flatMap((shared) => {
       const database = databaseOf(coast, shared, instance);
-      return database ? { service: shared.name, name: database.name, kept: !withData } : [];
+      return database
+        ? { service: shared.name, name: database.name, kept: !withData || database.madeFor === null }
+        : [];
     }),
   };
 }

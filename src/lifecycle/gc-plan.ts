@@ -32,7 +32,16 @@ export function protectionOf({ view, use, holds, unpushedSubmodules }: GcFacts):
 }
 
 export function entryOf({ view }: GcFacts, action: GcEntry["action"], [reason, detail]: Verdict): GcEntry {
-  return { name: view.name, path: view.path, branch: view.branch, action, reason, detail, snapshot_id: null };
+  return {
+    name: view.name,
+    path: view.path,
+    branch: view.branch,
+    action,
+    reason,
+    detail,
+    snapshot_id: null,
+    instances: [],
+  };
 }
 
 /** One entry a worktree, in the order given. The `limit` most recently used of those that are left all stay. */

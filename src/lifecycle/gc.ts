@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import type { Checked } from "../api/operations.ts";
 import type { GcEntry, GcView } from "../api/worktrees.ts";
-import type { Coast } from "../instance/context.ts";
+import { type Coast, instanceOf } from "../instance/context.ts";
 import type { Call } from "../support/call.ts";
 import { messageOf } from "../support/errors.ts";
 import { isWithin, statIfPresent } from "../support/files.ts";
@@ -10,10 +10,11 @@ import { linkedGitDirs } from "../worktree/list.ts";
 import { recordedPath, worktreeOfGitDir } from "../worktree/locate.ts";
 import { submodulesHaveUnpushed } from "../worktree/submodules.ts";
 import { archiveWorktree } from "./archive.ts";
+import { lossesOf } from "./archive-instances.ts";
 import { entryOf, type GcFacts, planGc, protectionOf } from "./gc-plan.ts";
 import { type Process, readProcesses, useOf } from "./in-use.ts";
 import { refsOf, type Surveyed, surveyWorktree, surveyWorktrees } from "./list.ts";
-import { findRepository, type Repository } from "./repository.ts";
+import { findRepository, instancesOn, type Repository } from "./repository.ts";
 
 async function factsOf(
   coast: Coast,
@@ -60,10 +61,10 @@ async function carryOut(
   if (protection) return entryOf(facts, "keep", protection);
   const isSame = view.path === before.path && view.branch === before.branch && view.head === before.head;
   if (!worktree || !isSame || (entry.reason === "merged" && !view.merged)) {
-    return { ...entry, action: "keep", reason: "changed", detail: "it changed while gc ran" };
+    return { ...entry, action: "keep", reason: "changed", detail: "it changed while gc ran", instances: [] };
   }
-  const { snapshot } = await archiveWorktree(coast, worktree, {}, call);
-  return { ...entry, action: "archived", snapshot_id: snapshot.id };
+  const { snapshot, instances } = await archiveWorktree(coast, worktree, {}, call);
+  return { ...entry, action: "archived", snapshot_id: snapshot.id, instances };
 }
 
 async function collect(
@@ -77,7 +78,17 @@ async function collect(
   const facts: GcFacts[] = [];
   for (const one of surveyed) facts.push(await factsOf(coast, repository, one, processes, call));
   const entries = planGc(facts, input.limit);
-  if (!input.execute) return entries;
+  if (!input.execute) {
+    for (const [index, { gitDir, view }] of surveyed.entries()) {
+      const entry = entries[index];
+      if (entry?.action !== "archive") continue;
+      const records = instancesOn(coast.state.now, { path: view.path, gitDir });
+      entry.instances = await Promise.all(
+        records.map((record) => lossesOf(coast, instanceOf(coast, record), false)),
+      );
+    }
+    return entries;
+  }
 
   for (const [index, one] of surveyed.entries()) {
     const entry = entries[index];

@@ -7,6 +7,8 @@ import { runHostHook } from "../hooks/host-hook.ts";
 import type { Coast } from "../instance/context.ts";
 import { checkDoor } from "../instance/named.ts";
 import { run } from "../instance/run.ts";
+import type { Note } from "../state/intent-records.ts";
+import { withIntent } from "../state/intents.ts";
 import type { Call } from "../support/call.ts";
 import { asCoastError, CoastError } from "../support/errors.ts";
 import { pathWithin, readIfPresent, realPathOfNew, statIfPresent } from "../support/files.ts";
@@ -109,20 +111,31 @@ async function finish(coast: Coast, making: Making, call: Call): Promise<NewWork
   };
 }
 
-function withWhatWasKept(error: unknown, { input, worktree }: Making): CoastError {
+function projectFlag({ project }: Input): string {
+  return project === undefined ? "" : ` --project ${shellWord(project)}`;
+}
+
+function resumeCommand({ input, worktree }: Making): string {
+  return `coast worktree new ${shellWord(worktree.branch ?? input.name)}${input.no_run ? " --no-run" : ""}${projectFlag(input)}`;
+}
+
+function withWhatWasKept(error: unknown, making: Making): CoastError {
+  const { input, worktree } = making;
   const { code, message, hint } = asCoastError(error);
-  const project = input.project === undefined ? "" : ` --project ${shellWord(input.project)}`;
-  const again = `coast worktree new ${shellWord(worktree.branch ?? input.name)}${input.no_run ? " --no-run" : ""}${project}`;
-  const next = `To go on from where it stopped: ${again}\nTo drop it: coast worktree archive ${shellWord(worktree.path)}${project}`;
+  const next = `To go on from where it stopped: ${resumeCommand(making)}\nTo drop it: coast worktree archive ${shellWord(worktree.path)}${projectFlag(input)}`;
   return new CoastError(code, `${message}\nThe worktree ${worktree.path} and its branch were kept.`, {
     hint: hint ? `${hint}\n${next}` : next,
     cause: error,
   });
 }
 
-export async function newWorktree(coast: Coast, input: Input, call: Call): Promise<NewWorktreeView> {
+async function addAndFinish(
+  coast: Coast,
+  { input, repository }: Pick<Making, "input" | "repository">,
+  call: Call,
+  note: Note<"add-worktree">,
+): Promise<NewWorktreeView> {
   const { caller } = call;
-  const repository = findRepository(coast.state.now, input.project, caller);
   const settings = await readSettings(coast.state.now, input.project, call);
   const place = { ...caller, commonDir: repository.commonDir };
   const query = { ...place, word: input.name, newWorktreesIn: newWorktreesIn(repository, settings, caller) };
@@ -136,7 +149,7 @@ export async function newWorktree(coast: Coast, input: Input, call: Call): Promi
         throw taken(input, choice.worktree);
       }
       const made = await call.progress.step(`Add the worktree ${choice.path}`, () =>
-        ensureWorktree(choice, place),
+        ensureWorktree(choice, place, note),
       );
       if (!additionsTo(made)) throw taken(input, made);
       await writeFile(join(made.gitDir, UNFINISHED), input.base ?? "");
@@ -146,9 +159,22 @@ export async function newWorktree(coast: Coast, input: Input, call: Call): Promi
   );
   if (isBeingMade(coast, worktree) || !canResume(input, worktree)) throw taken(input, worktree);
   const making = { input, repository, settings, worktree };
-  return coast.turns.take(turnOf(worktree), () =>
-    finish(coast, making, call).catch((error) => {
+  return coast.turns.take(turnOf(worktree), async () => {
+    try {
+      await note({ resumeWith: resumeCommand(making) });
+      return await finish(coast, making, call);
+    } catch (error) {
       throw withWhatWasKept(error, making);
-    }),
+    }
+  });
+}
+
+export async function newWorktree(coast: Coast, input: Input, call: Call): Promise<NewWorktreeView> {
+  const repository = findRepository(coast.state.now, input.project, call.caller);
+  return withIntent(
+    coast,
+    { kind: "add-worktree", commonDir: repository.commonDir },
+    call.caller.env,
+    (note) => addAndFinish(coast, { input, repository }, call, note),
   );
 }

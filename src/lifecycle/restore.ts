@@ -1,15 +1,20 @@
-import { resolve } from "node:path";
+import { lstat, readdir, rm } from "node:fs/promises";
+import { join, resolve } from "node:path";
 import type { Restored, SnapshotView } from "../api/archive.ts";
-import { listed } from "../snapshot/bytes.ts";
+import { below, listed, onDisk } from "../snapshot/bytes.ts";
 import type { Header } from "../snapshot/format.ts";
-import { deleteSnapshot, listSnapshots, type Store } from "../snapshot/store.ts";
-import { unpackSnapshot } from "../snapshot/unpack.ts";
+import { removeFolder } from "../snapshot/remove.ts";
+import { deleteSnapshot, listSnapshots, readContents, readHeader, type Store } from "../snapshot/store.ts";
+import { lockReason, stagingFolder, unpackSnapshot } from "../snapshot/unpack.ts";
+import { NO_NOTE, type Note, type OperationOf } from "../state/intent-records.ts";
 import type { Call, Caller } from "../support/call.ts";
 import { CoastError, messageOf } from "../support/errors.ts";
-import { realPathOfNew } from "../support/files.ts";
+import { readIfPresent, realPathOfNew, statIfPresent } from "../support/files.ts";
 import { didYouMean } from "../support/suggest.ts";
 import { repositoryTurns } from "../worktree/create.ts";
 import { exclude } from "../worktree/exclude.ts";
+import { commitOf, git } from "../worktree/git.ts";
+import { linkedGitDirs, listWorktrees } from "../worktree/list.ts";
 import { worktreeAt } from "../worktree/locate.ts";
 import { markAsOwn } from "../worktree/own.ts";
 
@@ -57,6 +62,7 @@ export function restoreWorktree(
   store: Store,
   input: { name: string; to?: string | undefined },
   call: Call,
+  note: Note<"restore"> = NO_NOTE,
 ): Promise<Restored> {
   const { caller, progress, signal } = call;
   const restore = async (): Promise<Restored> => {
@@ -65,7 +71,7 @@ export function restoreWorktree(
       progress.note(`Taking ${header.id}, the newest of ${older.length + 1} snapshots called ${input.name}.`);
     const path = pathOf(input.to ?? header.worktree_path, caller);
     const { branch, notice } = await progress.step(`Restore ${path}`, () =>
-      unpackSnapshot(store, header, path, call),
+      unpackSnapshot(store, header, path, call, note),
     );
     const worktree = worktreeAt(path, caller);
     if (!worktree) throw new CoastError("no-worktree", `The worktree at ${path} has just been removed.`);
@@ -77,7 +83,58 @@ export function restoreWorktree(
   return repositoryTurns.take(store.commonDir, restore, signal);
 }
 
-export function forgetSnapshot(store: Store, name: string, call: Call): Promise<SnapshotView> {
+/** Whether the folder holds a file that the snapshot lacks, or one written after `sinceMs`. */
+async function wasWorkedIn(root: string, saved: Set<string>, sinceMs: number, folder = ""): Promise<boolean> {
+  for (const name of await readdir(onDisk(root, folder), "latin1")) {
+    const path = below(folder, name);
+    const stats = await lstat(onDisk(root, path));
+    if (stats.isDirectory()) {
+      if (await wasWorkedIn(root, saved, sinceMs, path)) return true;
+    } else if (name !== ".git" && (!saved.has(path) || stats.mtimeMs > sinceMs)) return true;
+  }
+  return false;
+}
+
+/** Takes back a restore whose daemon died, unless it got to its end. */
+export async function recoverRestore(
+  store: Store,
+  { commonDir, target, filledAtMs = 0, newBranch }: OperationOf<"restore">,
+  { caller: { env } }: Call,
+): Promise<string | undefined> {
+  if (!target) return undefined;
+  const { path, snapshot, token } = target;
+  return repositoryTurns.take(commonDir, async () => {
+    await rm(stagingFolder(path, token), { recursive: true, force: true });
+    const record = linkedGitDirs(commonDir).find(
+      (gitDir) => readIfPresent(join(gitDir, "locked"))?.trim() === lockReason(token),
+    );
+    const whole = record ? undefined : worktreeAt(path, { env });
+    if (whole?.path === path) {
+      await Promise.all([markAsOwn(whole), exclude(whole, env)]);
+      return `${path} was restored in full.`;
+    }
+    const { tree } = await readContents(store, await readHeader(store, snapshot));
+    const isThere = statIfPresent(path) !== undefined;
+    const isKept = isThere && (await wasWorkedIn(path, new Set(tree.map((entry) => entry.path)), filledAtMs));
+    if (isKept) await rm(join(path, ".git"), { force: true });
+    else if (isThere) await removeFolder(path);
+    if (record) await removeFolder(record);
+    if (newBranch && !listWorktrees(commonDir, { env }).some(({ branch }) => branch === newBranch.name)) {
+      const [ref, options] = [`refs/heads/${newBranch.name}`, { cwd: commonDir, env }];
+      if ((await commitOf(ref, options)) === newBranch.commit)
+        await git(["update-ref", "-d", ref, newBranch.commit], options);
+    }
+    const kept = isKept ? ` ${path} has changed since, so it stays, as a plain folder.` : "";
+    return `It was undone.${kept} To try again: coast worktree restore ${snapshot}`;
+  });
+}
+
+export function forgetSnapshot(
+  store: Store,
+  name: string,
+  call: Call,
+  remove = (id: string): Promise<void> => deleteSnapshot(store, id, call),
+): Promise<SnapshotView> {
   const forget = async (): Promise<SnapshotView> => {
     const matches = await snapshotsNamed(store, name, call);
     if (matches.length > 1) {
@@ -88,7 +145,7 @@ export function forgetSnapshot(store: Store, name: string, call: Call): Promise<
         hint: "Give one of these ids.",
       });
     }
-    await deleteSnapshot(store, matches[0].id, call);
+    await remove(matches[0].id);
     return snapshotView(matches[0]);
   };
   return repositoryTurns.take(store.commonDir, forget, call.signal);

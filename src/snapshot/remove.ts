@@ -27,13 +27,22 @@ export async function removeFolder(root: string): Promise<void> {
   await remove("");
 }
 
+export function setAsidePaths(
+  { path, commonDir }: Pick<Worktree, "path" | "commonDir">,
+  id: string,
+): { files: string; record: string } {
+  return {
+    files: join(dirname(path), `.coast-archived-${id}`),
+    record: join(commonDir, `coast-archived-${id}`),
+  };
+}
+
 /**
  * Takes the worktree out of git's sight in two renames, so that a crash never leaves half of one at its path.
  * Gives the folders to delete.
  */
 export async function setAside({ path, gitDir, commonDir }: Worktree, id: string): Promise<string[]> {
-  const files = join(dirname(path), `.coast-archived-${id}`);
-  const record = join(commonDir, `coast-archived-${id}`);
+  const { files, record } = setAsidePaths({ path, commonDir }, id);
   await rename(path, files);
   try {
     await rename(gitDir, record);

@@ -59,6 +59,10 @@ export async function seal(
   return header;
 }
 
+export function isSealed(store: Store, id: string): boolean {
+  return statIfPresent(join(store.folder, id, HEADER_FILE)) !== undefined;
+}
+
 export async function readHeader(store: Store, id: string): Promise<Header> {
   const written = JSON.parse(await readFile(join(store.folder, id, HEADER_FILE), "utf8"));
   if (written?.version > FORMAT_VERSION) throw new Error("a later release of coast made it; update coast");
@@ -82,7 +86,7 @@ export async function listSnapshots(store: Store, call: Call): Promise<Header[]>
   const held = await heldIds(plainGit(store.commonDir, call));
   const headers: Header[] = [];
   for (const id of await readdir(store.folder)) {
-    if (!statIfPresent(join(store.folder, id, HEADER_FILE))) continue;
+    if (!isSealed(store, id)) continue;
     try {
       const header = await readHeader(store, id);
       if (held.has(id) || header.common_dir === store.commonDir) headers.push(header);

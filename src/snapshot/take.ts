@@ -29,6 +29,8 @@ const TIME_STEP_MS = 2000;
 export interface SnapshotRequest extends Subject {
   store: Store;
   maxIgnoredMb: number;
+  /** Told of each snapshot before any of it is written. */
+  onBegin?(id: string): Promise<void>;
 }
 
 export interface Taken {
@@ -123,7 +125,11 @@ async function write(id: string, request: SnapshotRequest, seen: Seen, call: Cal
 }
 
 /** Reads all of a snapshot the way a restore does. */
-async function verify(store: Store, id: string, call: Call): Promise<{ header: Header; contents: Contents }> {
+export async function verifySnapshot(
+  store: Store,
+  id: string,
+  call: Call,
+): Promise<{ header: Header; contents: Contents }> {
   const header = await readHeader(store, id);
   const contents = await readContents(store, header);
   const from = {
@@ -198,9 +204,10 @@ export async function takeSnapshot(request: SnapshotRequest, call: Call): Promis
     const position = await positionOf(worktree.gitDir, plainGit(worktree.path, call));
     const seen = { ...(await checkSavable(request, call)), position, at };
     const id = randomId();
+    await request.onBegin?.(id);
     try {
       await write(id, request, seen, call);
-      const { header, contents } = await verify(store, id, call);
+      const { header, contents } = await verifySnapshot(store, id, call);
       const changes = (later: Call): Promise<string[]> => changesSince(request, seen, contents, later);
       changed = await changes(call);
       if (changed.length === 0) return { header, changes };

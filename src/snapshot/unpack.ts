@@ -1,10 +1,13 @@
 import { chmodSync, lutimesSync, mkdirSync, openSync, symlinkSync } from "node:fs";
-import { mkdir, rm, rmdir, writeFile } from "node:fs/promises";
+import { mkdir, rename, rm, rmdir, writeFile } from "node:fs/promises";
 import { dirname, join, relative } from "node:path";
+import type { Note } from "../state/intent-records.ts";
 import type { Call } from "../support/call.ts";
+import { randomId } from "../support/digest.ts";
 import { CoastError, hasErrno, messageOf } from "../support/errors.ts";
 import { isWithin, realPathIfPresent, statIfPresent } from "../support/files.ts";
 import { NEVER_ABORTED } from "../support/waiting.ts";
+import { entryAt } from "../worktree/copy.ts";
 import { askGit, type GitOptions, git } from "../worktree/git.ts";
 import { pathFrom, readLine } from "../worktree/git-files.ts";
 import { linkedGitDirs } from "../worktree/list.ts";
@@ -19,6 +22,15 @@ import { dataPathOf, readContents, type Store } from "./store.ts";
 
 type Undo = () => Promise<unknown>;
 type Source = Parameters<typeof readBack>[1];
+
+/** Where the files are written, so that no half-written one is ever at `path`. */
+export function stagingFolder(path: string, token: string): string {
+  return join(dirname(path), `.coast-restoring-${token}`);
+}
+
+export function lockReason(token: string): string {
+  return `coast is restoring it (${token})`;
+}
 
 async function makeNew(folder: string, mode?: number): Promise<boolean> {
   try {
@@ -36,7 +48,12 @@ async function makeParents(folder: string, undo: Undo[]): Promise<void> {
   if (await makeNew(folder)) undo.push(() => rmdir(folder));
 }
 
-async function claimFolder(path: string, commonDir: string, undo: Undo[]): Promise<void> {
+async function claimFolder(
+  path: string,
+  commonDir: string,
+  undo: Undo[],
+  beforeMaking: () => Promise<void>,
+): Promise<void> {
   const hint = "Choose another place with --to PATH";
   if (isWithin(join(commonDir, "worktrees"), path))
     throw new CoastError("usage", `${path} lies among git's own records.`, { hint });
@@ -50,18 +67,19 @@ async function claimFolder(path: string, commonDir: string, undo: Undo[]): Promi
     );
   }
   await makeParents(dirname(path), undo);
+  if (!entryAt(path)) await beforeMaking();
   if (!(await makeNew(path, 0o700))) throw new CoastError("name-exists", `${path} already exists.`, { hint });
   undo.push(() => removeFolder(path));
 }
 
 /** Locked, as git does it, so that nothing prunes or uses the worktree while it is filled. */
-async function claimRecord(commonDir: string, name: string, undo: Undo[]): Promise<string> {
+async function claimRecord(commonDir: string, name: string, token: string, undo: Undo[]): Promise<string> {
   const records = join(commonDir, "worktrees");
   await mkdir(records, { recursive: true });
   let gitDir = join(records, name);
   for (let count = 1; !(await makeNew(gitDir)); count++) gitDir = join(records, `${name}${count}`);
   undo.push(() => removeFolder(gitDir));
-  await writeFile(join(gitDir, "locked"), "coast is restoring it\n");
+  await writeFile(join(gitDir, "locked"), `${lockReason(token)}\n`);
   return gitDir;
 }
 
@@ -135,6 +153,7 @@ export async function unpackSnapshot(
   header: Header,
   path: string,
   call: Call,
+  note: Note<"restore">,
 ): Promise<BranchChoice> {
   const { commonDir } = store;
   const options = plainGit(commonDir, call);
@@ -144,9 +163,19 @@ export async function unpackSnapshot(
   const from = { dataPath: dataPathOf(store, header.id), git: options, pace: pacer(call.signal) };
   const undo: Undo[] = [];
   try {
-    await claimFolder(path, commonDir, undo);
-    await fill(path, tree, from);
-    const gitDir = await claimRecord(commonDir, header.record_name, undo);
+    const token = randomId();
+    const staging = stagingFolder(path, token);
+    await claimFolder(path, commonDir, undo, () => note({ target: { path, snapshot: header.id, token } }));
+    await mkdir(staging, 0o700);
+    undo.push(() => rm(staging, { recursive: true, force: true }));
+    await fill(staging, tree, from);
+    const { branch: name, createAt: commit } = choice;
+    await note({
+      filledAtMs: Date.now() + 1,
+      newBranch: name !== null && commit !== null ? { name, commit } : undefined,
+    });
+    await rename(staging, path);
+    const gitDir = await claimRecord(commonDir, header.record_name, token, undo);
     await fill(gitDir, record, from);
     await writeFile(join(gitDir, "commondir"), "../..\n");
     await takeBranch(header, choice, gitDir, options, undo);

@@ -1,6 +1,11 @@
 import { z } from "zod";
 
-const worktreeSchema = z.object({ path: z.string(), gitDir: z.string(), commonDir: z.string() });
+const worktreeSchema = z.object({
+  path: z.string(),
+  gitDir: z.string(),
+  commonDir: z.string(),
+  identity: z.string(),
+});
 
 /** What each operation of several steps records before its first one. */
 const operationSchema = z.discriminatedUnion("kind", [
@@ -43,8 +48,10 @@ const operationSchema = z.discriminatedUnion("kind", [
     source: worktreeSchema,
     destination: worktreeSchema,
     scratch: z.string().optional(),
-    /** The recovery copy. Set before either side is changed. */
+    /** The folder of the recovery copy. */
     recovery: z.string().optional(),
+    /** Set once that copy is whole, before either side is changed. */
+    isWriting: z.boolean().optional(),
   }),
   z.object({ kind: z.literal("rm-with-data"), instanceId: z.string() }),
   z.object({
@@ -72,3 +79,6 @@ export type OperationOf<Kind extends Operation["kind"]> = Extract<Operation, { k
 
 /** Adds to an operation's intent. It is on the disk when this resolves. */
 export type Note<Kind extends Operation["kind"]> = (facts: Partial<OperationOf<Kind>>) => Promise<void>;
+
+/** For a caller that has no state to record in. */
+export const NO_NOTE = async (): Promise<void> => undefined;

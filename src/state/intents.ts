@@ -3,6 +3,8 @@ import { randomId } from "../support/digest.ts";
 import { messageOf } from "../support/errors.ts";
 import { filterRecord } from "../support/records.ts";
 import { keeperPid } from "../support/tether.ts";
+import type { Worktree } from "../worktree/locate.ts";
+import { worktreeIdentity } from "../worktree/same-worktree.ts";
 import type { Note, Operation, OperationOf } from "./intent-records.ts";
 import { byId } from "./records.ts";
 import type { Site } from "./site.ts";
@@ -11,6 +13,10 @@ const KEPT_VARIABLES =
   /^(PATH|HOME|XDG_CONFIG_HOME|GIT_CONFIG_(GLOBAL|SYSTEM|NOSYSTEM)|DOCKER_(HOST|CONTEXT|CONFIG)|COAST_BASE_IMAGE)$/;
 
 type Journal = Pick<Site, "state" | "log">;
+
+export function intentWorktree({ path, gitDir, commonDir }: Worktree): OperationOf<"archive">["worktree"] {
+  return { path, gitDir, commonDir, identity: worktreeIdentity({ gitDir }) };
+}
 
 export async function endIntent({ state }: Journal, id: string): Promise<void> {
   await state.update((draft) => {

@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { NO_NOTE, type Note } from "../state/intent-records.ts";
 import type { Env } from "../support/call.ts";
 import { CoastError, messageOf } from "../support/errors.ts";
 import { Turns } from "../support/turns.ts";
@@ -40,9 +41,9 @@ interface Additions {
   submodules: boolean;
 }
 
-interface Creation {
+export interface Creation {
   additions: Additions;
-  choice: NewWorktree;
+  choice: Pick<NewWorktree, "branch">;
   /** Where the branch began, if it was made along with the worktree. */
   newBranchAt: string | undefined;
   exclusion?: string | undefined;
@@ -93,7 +94,11 @@ async function removeIfUntouched(
   return true;
 }
 
-async function takeBack(creation: Creation, worktree: Worktree | undefined, place: Place): Promise<Undone> {
+export async function takeBack(
+  creation: Creation,
+  worktree: Worktree | undefined,
+  place: Place,
+): Promise<Undone> {
   const { branch } = creation.choice;
   const options = { cwd: place.commonDir, env: place.env };
   if (worktree && !(await removeIfUntouched(worktree, creation, options))) {
@@ -111,7 +116,7 @@ function worktreeOn(branch: string, { commonDir, cwd, env }: Place): Worktree | 
   return listWorktrees(commonDir, { env, near: cwd }).find((worktree) => worktree.branch === branch);
 }
 
-async function create(choice: NewWorktree, place: Place): Promise<Worktree> {
+async function create(choice: NewWorktree, place: Place, note: Note<"add-worktree">): Promise<Worktree> {
   const { path, branch, from, startPoint } = choice;
   const options = gitPlace(place);
   const isNewBranch = from !== "local" && !(await commitOf(`refs/heads/${branch}`, options));
@@ -127,12 +132,15 @@ async function create(choice: NewWorktree, place: Place): Promise<Worktree> {
     const worktree = worktreeAt(path, place);
     return worktree?.commonDir === place.commonDir && worktree.branch === branch ? worktree : undefined;
   };
+  const commit = creation.newBranchAt ?? (await commitOf(`refs/heads/${branch}`, options)) ?? "";
+  await note({ target: { path, branch, commit, isNewBranch } });
   try {
     await git(["worktree", "add", "--quiet", ...args], { ...options, timeoutMs: CHECKOUT_TIMEOUT_MS });
     const worktree = madeHere();
     if (!worktree) throw new CoastError("git-failed", `Git did not leave ${path} on the branch ${branch}`);
     await markAsOwn(worktree);
     creation.exclusion = await exclude(worktree, place.env);
+    await note({ isAdded: true, exclusion: creation.exclusion });
     undoable.set(worktree.gitDir, creation);
     return worktree;
   } catch (error) {
@@ -158,14 +166,18 @@ function share(worktree: Worktree, env: Env): Worktree {
 }
 
 /** Makes the chosen worktree, unless it exists or another caller has made one for that branch since. */
-export async function ensureWorktree(choice: WorktreeChoice, input: Place): Promise<Worktree> {
+export async function ensureWorktree(
+  choice: WorktreeChoice,
+  input: Place,
+  note: Note<"add-worktree"> = NO_NOTE,
+): Promise<Worktree> {
   if (choice.kind === "existing" && !undoable.has(choice.worktree.gitDir)) {
     return share(choice.worktree, input.env);
   }
   return repositoryTurns.take(input.commonDir, async () => {
     if (choice.kind === "existing") return share(choice.worktree, input.env);
     const existing = worktreeOn(choice.branch, input);
-    return existing ? share(existing, input.env) : create(choice, input);
+    return existing ? share(existing, input.env) : create(choice, input, note);
   });
 }
 

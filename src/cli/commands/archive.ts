@@ -33,7 +33,7 @@ function showArchived(
     released_ports.length > 0 && `  Released the leases on ${released_ports.join(", ")}`,
     snapshot.branch !== null && `  Kept the branch ${snapshot.branch}`,
     leftOut(snapshot),
-    `Bring it back with: coast worktree restore ${snapshot.id}`,
+    `Bring the worktree back with: coast worktree restore ${snapshot.id}`,
   );
 }
 

@@ -1,3 +1,4 @@
+import { describeLoss } from "../../api/losses.ts";
 import type { GcView, NewWorktreeView, WorktreeView } from "../../api/worktrees.ts";
 import type { Command } from "../command.ts";
 import { operation } from "../operation.ts";
@@ -47,13 +48,24 @@ function showGc({ worktrees, executed }: GcView, { style }: { style: Style }): s
     detail.replace(/\s*\n\s*/g, " "),
   ]);
   const count = (wanted: string): number => worktrees.filter(({ action }) => action === wanted).length;
+  const losses = worktrees.flatMap(({ name, instances }) =>
+    instances.flatMap((instance) => [
+      `  With ${name}: ${describeLoss(instance)}`,
+      ...instance.databases.flatMap((each) =>
+        each.kept ? `    Its database ${each.name} in ${each.service} is kept` : [],
+      ),
+    ]),
+  );
+  const heading = `${executed ? "Deleted" : "To be deleted"} for good, since no snapshot holds an instance's data:`;
   const summary = lines(
     count("archive") > 0 && `Nothing was changed. To archive ${count("archive")}, add --execute.`,
-    count("archived") > 0 && `Archived ${count("archived")}. To bring one back: coast worktree restore NAME`,
+    count("archived") > 0 &&
+      `Archived ${count("archived")}. To bring back a worktree's files: coast worktree restore NAME`,
     count("failed") > 0 && `${count("failed")} failed. For the remedy: coast worktree archive WORKTREE`,
   );
   return paragraphs(
     table(style, ["ACTION", "WORKTREE", "BRANCH", "REASON"], rows),
+    losses.length > 0 ? lines(style.yellow(heading), ...losses) : "",
     summary || (executed ? "Nothing was archived." : "Nothing to archive."),
   );
 }
@@ -96,7 +108,7 @@ export const WORKTREES_COMMANDS: Command[] = [
     op: "worktree gc",
     summary: "Preview, or archive, the worktrees that are merged or beyond a limit",
     details:
-      "Never one that is pinned, locked, dirty, unpushed, in use or has no commits yet, nor the main checkout.",
+      "Never one that is pinned, locked, dirty, unpushed, in use or has no commits yet, nor the main checkout. Their instances are deleted with their volumes, which no snapshot holds.",
     flags: [
       { name: "execute", help: "Archive them" },
       { name: "limit", value: "N", numeric: true, help: "Keep the N most recently used; 15 by default" },
