@@ -7,7 +7,17 @@ import { statIfPresent } from "../support/files.ts";
 import { repositoryTurns } from "../worktree/create.ts";
 import { git } from "../worktree/git.ts";
 import { locateKnown } from "../worktree/same-worktree.ts";
-import { bytes, foldersAbove, isContent, lookIn, lstatOf, namesIn, sameOnDisk } from "./disk.ts";
+import {
+  type BytePath,
+  bytePath,
+  bytes,
+  foldersAbove,
+  isContent,
+  lookIn,
+  lstatOf,
+  namesIn,
+  sameOnDisk,
+} from "./disk.ts";
 import { Editor, type FileEdit, type IndexEdit } from "./editor.ts";
 import type { Plan, Sides } from "./plan.ts";
 import { changedMeanwhile, isFinished, markFinished } from "./recovery.ts";
@@ -41,7 +51,7 @@ export async function saveUndo(
   await writeFile(join(recovery, UNDO_FILE), text, { flush: true });
 }
 
-async function deleteDrafts({ root }: Side, { files }: SideChanges): Promise<void> {
+async function deleteDrafts(root: BytePath, { files }: SideChanges): Promise<void> {
   for (const folder of new Set([".", ...files.flatMap(({ path }) => foldersAbove(path))])) {
     if (!lstatOf(`${root}/${folder}`)?.isDirectory()) continue;
     for (const name of namesIn(`${root}/${folder}`))
@@ -95,15 +105,16 @@ export async function recoverHandoff(
     await readFile(join(recovery, UNDO_FILE), "utf8"),
   );
   const undo = async (): Promise<string> => {
-    const steps: (() => Promise<void>)[] = [];
+    const sides: [Side, SideChanges][] = [];
     // The destination gives the work up only once the source has all of it back.
     for (const name of ["source", "destination"] as const) {
       const worktree = locateKnown(operation[name], env);
-      if (!worktree) throw new CoastError("no-worktree", `${operation[name].path} is gone`);
-      const side = await readSide(worktree, { env });
-      await deleteDrafts(side, changes[name]);
-      steps.push(await planUndo(side, changes[name]));
+      if (!worktree) continue;
+      await deleteDrafts(bytePath(worktree.path), changes[name]);
+      sides.push([await readSide(worktree, { env }), changes[name]]);
     }
+    if (sides.length < 2) throw new CoastError("no-worktree", "One of its worktrees is gone");
+    const steps = await Promise.all(sides.map(([side, changed]) => planUndo(side, changed)));
     for (const step of steps) await step();
     await markFinished(recovery);
     return `It was undone, and the changes are in ${source.path}.`;

@@ -2,6 +2,7 @@ import { StringDecoder } from "node:string_decoder";
 import { stripVTControlCharacters } from "node:util";
 import { masked } from "../data/secrets/hiding.ts";
 import type { Call } from "../support/call.ts";
+import { cutLine } from "../support/lines.ts";
 import { quoteTail } from "../support/text.ts";
 
 const KEPT_LINES = 20;
@@ -40,7 +41,7 @@ export class HookOutput {
   }
 
   private show(printed: string): void {
-    const line = masked(this.call, stripVTControlCharacters(printed)).slice(0, SHOWN_LINE_CHARACTERS);
+    const line = cutLine(masked(this.call, stripVTControlCharacters(printed)), SHOWN_LINE_CHARACTERS);
     if (line.trim() === "") return;
     if (this.last.push(line) > KEPT_LINES) this.last.shift();
     if (++this.count <= SHOWN_LINES) this.call.progress.note(`  ${line}`);
