@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
@@ -214,7 +215,9 @@ async function checkRunning(model: Model, now: Observed, instance: Instance): Pr
 
   const proxy = ["--silent", "--show-error", "--noproxy", "", "--proxy", `${instance.browser_proxy}`];
   const isAlone = now.instances.filter(({ worktree }) => worktree === instance.worktree).length === 1;
-  const exec = ["exec", ...(isAlone ? [] : [name]), "--", "sh", "-c", "cat app/code.json; echo; ls private"];
+  const mark = `check-${randomUUID()}`;
+  const script = 'cat app/code.json && echo && ls private && touch "private/$0"';
+  const exec = ["exec", ...(isAlone ? [] : [name]), "--", "sh", "-c", script, mark];
   const data = (kind: Datum["kind"]): string[] =>
     model.data
       .filter((each) => each.instanceId === instance.id && each.kind === kind)
@@ -239,6 +242,10 @@ async function checkRunning(model: Model, now: Observed, instance: Instance): Pr
     ).toEqual([]);
     for (const _ of data(kind)) model.count(`${kind}s`);
   }
+  // Each instance enters the next round with something to lose.
+  expect((await world.http(dynamicPort(instance), `/${mark}`, { method: "POST" })).body).toBe("stored");
+  for (const kind of ["row", "private file"] as const)
+    model.data.push({ kind, name: mark, instanceId: instance.id });
 }
 
 async function checkPorts(model: Model, now: Observed, instance: Instance): Promise<void> {

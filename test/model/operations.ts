@@ -348,7 +348,7 @@ export const OPERATIONS: Record<string, Operation> = {
           model,
           entry,
           gone.map(({ branch }) => worktreeOfBranch(branch)),
-          gone.flatMap(({ instances }) => instances),
+          gone.flatMap(({ instances }) => instances ?? []),
         );
       },
     }),
