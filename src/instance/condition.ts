@@ -8,6 +8,7 @@ import { type Coast, type Instance, instanceOf, type Runtime } from "./context.t
 import { type Deployment, readDeployment } from "./deployment.ts";
 import { driftOf } from "./drift.ts";
 import { serviceProblems, sharedProblems } from "./health.ts";
+import { staleVolumeWarnings } from "./stale-volumes.ts";
 
 const ANSWER_SECONDS = 5;
 const NOT_RUNNING: ConditionView = { health: null, problems: [], drift: [] };
@@ -65,7 +66,9 @@ async function conditionNow(coast: Coast, instance: Instance, runtime: Runtime):
       ? { ...problem, hint: `coast up ${shellWord(instance.name)}` }
       : problem,
   );
-  return { health: problems.length > 0 ? "degraded" : "ok", problems: hinted, drift };
+  const warnings = staleVolumeWarnings(read.value);
+  const health = problems.length > 0 ? "degraded" : "ok";
+  return { health, problems: hinted, drift, ...(warnings.length > 0 && { warnings }) };
 }
 
 async function examineOne(coast: Coast, id: string): Promise<void> {
@@ -96,6 +99,7 @@ export async function warnOfDrift(coast: Coast, instance: Instance, call: Call):
   const [read] = await Promise.allSettled([readDeployment(coast, instance)]);
   if (read.status === "rejected")
     return call.progress.warn(`What ${name} runs is not known. ${messageOf(read.reason)}`);
+  for (const warning of staleVolumeWarnings(read.value)) call.progress.warn(warning);
   const drift = await driftOf(coast, instance, read.value);
   if (drift.length === 0) return;
   call.progress.warn(

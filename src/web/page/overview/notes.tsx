@@ -2,13 +2,19 @@ import type { VNode } from "preact";
 import type { OverviewInstance } from "../../views.ts";
 import { Warning } from "../ui/states.tsx";
 
-export function hasNotes({ problems, drift, notice, condition_problem }: OverviewInstance): boolean {
-  return problems.length > 0 || drift.length > 0 || Boolean(notice || condition_problem);
+export function hasNotes({
+  problems,
+  drift,
+  notice,
+  warnings,
+  condition_problem,
+}: OverviewInstance): boolean {
+  return problems.length > 0 || drift.length > 0 || Boolean(notice || warnings?.length || condition_problem);
 }
 
 /** What is wrong with an instance, and where it is behind its worktree. */
 export function Notes({ instance }: { instance: OverviewInstance }): VNode {
-  const { name, problems, drift, notice, condition_problem } = instance;
+  const { name, problems, drift, notice, warnings, condition_problem } = instance;
   return (
     <div class="notes">
       {condition_problem && (
@@ -38,6 +44,9 @@ export function Notes({ instance }: { instance: OverviewInstance }): VNode {
           </ul>
         </div>
       )}
+      {warnings?.map((text) => (
+        <Warning key={text} text={text} />
+      ))}
       {notice && <Warning text={notice} />}
     </div>
   );
