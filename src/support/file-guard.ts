@@ -88,8 +88,10 @@ export function guardFileSystem(home: string): void {
     wrap(fs.promises, name, async (call, args) => {
       if (name === "readFile") refusePipe(args);
       const mount = mountOf(args[0]);
+      if (mount === undefined) return call();
       // One at a time, so that a mount holds at most one thread of the pool.
-      return mount === undefined ? call() : turns.take(mount, () => whileAnswering(mount, call));
+      // A signal for each, since Node.js warns of many listeners on one.
+      return turns.take(mount, () => whileAnswering(mount, call), new AbortController().signal);
     });
   }
   // These resolve a path on the main thread, and cannot move to another.

@@ -61,7 +61,7 @@ test("a mount that hangs, and then goes stale, troubles only the instance on it"
   try {
     try {
       await expectContained("does not answer", "running");
-      await world.coastOk(["daemon", "stop"]);
+      await world.coastOk(["daemon", "restart"]);
       await expectContained("does not answer", "running");
       await world.coastOk(["exec", "good", "--", "true"]);
     } finally {
@@ -86,7 +86,7 @@ test("a named pipe in place of a file of git's is reported, and not waited for",
 });
 
 test("a path that is too long is named, with the fix", async () => {
-  const { stderr } = await world.coast(["ls", "--working-dir", `/${"folder/".repeat(700)}`]);
+  const { stderr } = await world.coast(["ls", "--working-dir", join(world.root, "a".repeat(5000))]);
   expect(stderr).toMatch(/A path is too long.*Shorten/s);
   expect(stderr.length).toBeLessThan(1000);
 });
@@ -102,7 +102,7 @@ test("under a symlink loop, an instance can be stopped and removed, and the daem
   await rename(above, `${above}.kept`);
   await rename(`${above}.loop`, above);
   await world.coastOk(["stop", "bad"]);
-  await world.coastOk(["daemon", "stop"]);
+  await world.coastOk(["daemon", "restart"]);
   await expectContained("ELOOP", "stopped");
   await world.coastOk(["rm", "bad"]);
   expect(await listed("bad")).toBeUndefined();

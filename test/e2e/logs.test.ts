@@ -98,6 +98,20 @@ test("-f goes on across an assign, repeats nothing, and ends on Ctrl-C", async (
   expect(await child).toMatchObject({ stdout: "on main\non next", exitCode: 0 });
 });
 
+test("a line of 30 MB is cut with a mark, and the next one is whole", async () => {
+  const print = 'process.stdout.write("é".repeat(15e6) + "\\non it goes\\n")';
+  const toLog = ["sh", "-c", 'node -e "$0" >/proc/1/fd/1', print];
+  await world.coastOk(["exec", "dev", "--service", "greeter", "--root", "--", ...toLog]);
+  await world.waitFor(
+    "the next line",
+    async () => (await logs("greeter", "--tail", "1"))[0] === "on it goes",
+  );
+  const [, long, next] = await logs("greeter", "--tail", "all");
+  expect(long.replace(/^é+/, "")).toBe(" [coast: the rest of this line is left out]");
+  expect(long.length).toBeLessThan(300_000);
+  expect(next).toBe("on it goes");
+});
+
 test("a stop ends -f and exec as failures, and later commands say how to start", async () => {
   const follower = watch(world.spawnCoast(["logs", "dev", "greeter", "-f"]));
   const sleeper = watch(world.spawnCoast(["exec", "dev", "sh", "-c", "echo ready; sleep 600"]));
