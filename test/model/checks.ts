@@ -44,6 +44,7 @@ export async function observe(world: World): Promise<Observed> {
   const settled = await world.waitFor("the instances to settle", async () => {
     const views = await world.coastJson<InstanceView[]>(["ls"]);
     const state = stateOf(world);
+    expect(state.intents, "unfinished operations").toEqual([]);
     const paths = await worktreePaths(world);
     const instances = views.map((view): Instance => {
       const record = state.instances.find(({ name }) => name === view.name);
@@ -124,6 +125,8 @@ function checkInstances(model: Model, now: Observed): void {
     if (is?.notice && statuses.includes("running") && wasDisturbed(model, name)) statuses.push("stopped");
     expect(statuses, `the status of ${name}`).toContain(is?.status ?? "absent");
 
+    if (was && entries.some(({ effects, outcome }) => effects?.status === "absent" && outcome === "ok"))
+      expect(is?.id, `${name}, which was removed`).not.toBe(was.id);
     if (was && was.id !== is?.id) {
       const removals = entries.filter((entry) => entry.effects?.status === "absent" && mayHaveActed(entry));
       // An archive that was cut short is all or nothing.

@@ -185,16 +185,25 @@ export const OPERATIONS: Record<string, Operation> = {
       return {
         ...named(model, choices, "assign", "-w", path),
         worktrees: [worktree],
-        effects: { assigned: worktree },
+        effects: { status: "running", assigned: worktree },
       };
     },
   },
   unassign: {
     weight: 1,
-    plan: (model, choices) => ({ ...named(model, choices, "unassign"), effects: { assigned: MAIN } }),
+    plan: (model, choices) => ({
+      ...named(model, choices, "unassign"),
+      effects: { status: "running", assigned: MAIN },
+    }),
   },
-  restart: { weight: 2, plan: (model, choices) => namedOrNot(model, choices, "restart") },
-  rebuild: { weight: 1, plan: (model, choices) => namedOrNot(model, choices, "rebuild") },
+  restart: {
+    weight: 2,
+    plan: (model, choices) => ({ ...namedOrNot(model, choices, "restart"), effects: { status: "running" } }),
+  },
+  rebuild: {
+    weight: 1,
+    plan: (model, choices) => ({ ...namedOrNot(model, choices, "rebuild"), effects: { status: "running" } }),
+  },
   start: {
     weight: 3,
     plan: (model, choices) => ({ ...namedOrNot(model, choices, "start"), effects: { status: "running" } }),
@@ -348,7 +357,7 @@ export const OPERATIONS: Record<string, Operation> = {
           model,
           entry,
           gone.map(({ branch }) => worktreeOfBranch(branch)),
-          gone.flatMap(({ instances }) => instances ?? []),
+          gone.flatMap(({ instances }) => instances),
         );
       },
     }),
