@@ -113,7 +113,7 @@ export async function assign(
       },
     );
   }
-  return withWorktree(chosen, choice, call, async (worktree) => {
+  const assignTo = async (worktree: Worktree): Promise<AssignView> => {
     const known = rememberWorktree(worktree);
     if (!explain) {
       if (chosen.worktree.gitDir !== worktree.gitDir)
@@ -149,7 +149,8 @@ export async function assign(
         await updateInstance(coast, instance.id, { autoRunFor: null });
       return { ...instanceView(coast, instance), plan };
     });
-  });
+  };
+  return withWorktree(chosen, choice, call, assignTo, coast);
 }
 
 /** `restart-services` and `rebuild`: the same worktree, read again in the caller's environment. */
