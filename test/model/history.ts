@@ -85,7 +85,11 @@ export interface Model {
   /** This round's operations and kills. */
   round: Entry[];
   /** What the clients believe during a round. They choose their arguments from it, and it may be outdated. */
-  known: { instances: Set<string>; paths: Map<string, string> };
+  known: {
+    /** Each instance's worktree. */
+    instances: Map<string, string>;
+    paths: Map<string, string>;
+  };
   /** Paths that a worktree left in an earlier round, for another to take. */
   vacated: string[];
   data: Datum[];

@@ -67,14 +67,15 @@ function newPath({ world, vacated }: Model, { number, chance }: Choices): string
 }
 
 function named(model: Model, { pick }: Choices, verb: string, ...args: string[]): Step {
-  const name = pick(model.known.instances);
+  const name = pick(model.known.instances.keys());
   return { run: [...verb.split(" "), name, ...args], instances: [name] };
 }
 
-/** Typed in a worktree, mostly in one that has an instance. */
+/** Typed in a worktree, mostly in one that has exactly one instance. */
 function nameless(model: Model, choices: Choices, ...run: string[]): Step & { worktrees: [string] } {
-  const used = [...model.known.paths].filter(([name]) =>
-    model.before.instances.some(({ worktree }) => worktree === name),
+  const assigned = [...model.known.instances.values()];
+  const used = [...model.known.paths].filter(
+    ([name]) => assigned.filter((each) => each === name).length === 1,
   );
   const [worktree, cwd] =
     choices.chance(0.9) && used.length > 0 ? choices.pick(used) : anyWorktree(model, choices);
@@ -96,7 +97,7 @@ function namedOrNot(model: Model, choices: Choices, verb: string): Step {
 
 function noteInstance({ known }: Model, entry: Entry, { name }: InstanceView): void {
   entry.instances = [name];
-  known.instances.add(name);
+  known.instances.set(name, `${entry.effects?.assigned}`);
 }
 
 function starting(model: Model, run: string[], worktree: string): Step {
@@ -167,7 +168,7 @@ export const OPERATIONS: Record<string, Operation> = {
     weight: 4,
     plan: (model, choices) => {
       const { worktrees, cwd } = nameless(model, choices);
-      const exists = model.before.instances.some(({ worktree }) => worktree === worktrees[0]);
+      const exists = [...model.known.instances.values()].includes(worktrees[0]);
       return (exists || hasRoom(model)) && { ...starting(model, ["up"], worktrees[0]), cwd };
     },
   },
@@ -186,6 +187,7 @@ export const OPERATIONS: Record<string, Operation> = {
         ...named(model, choices, "assign", "-w", path),
         worktrees: [worktree],
         effects: { status: "running", assigned: worktree },
+        acknowledge: (stdout, entry) => noteInstance(model, entry, JSON.parse(stdout)),
       };
     },
   },
@@ -194,6 +196,7 @@ export const OPERATIONS: Record<string, Operation> = {
     plan: (model, choices) => ({
       ...named(model, choices, "unassign"),
       effects: { status: "running", assigned: MAIN },
+      acknowledge: (stdout, entry) => noteInstance(model, entry, JSON.parse(stdout)),
     }),
   },
   restart: {

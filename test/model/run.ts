@@ -160,7 +160,10 @@ function beginRound(model: Model, now: Observed): void {
   model.vacated = [...model.vacated, ...model.before.paths.values()].filter((path) => !taken.includes(path));
   model.before = now;
   model.round = [];
-  model.known = { instances: new Set(now.instances.map(({ name }) => name)), paths: new Map(now.paths) };
+  model.known = {
+    instances: new Map(now.instances.map(({ name, worktree }) => [name, worktree])),
+    paths: new Map(now.paths),
+  };
 }
 
 /** Two linked worktrees, each with an instance. */
@@ -176,7 +179,7 @@ async function startModel(world: World, canonicalPort: number, counts: Counts): 
   const before = await observe(world);
   const model: Model = {
     ...{ world, canonicalPort, before, round: [], vacated: [], data: [], files: new Map() },
-    known: { instances: new Set(), paths: new Map() },
+    known: { instances: new Map(), paths: new Map() },
     count: (what) => {
       counts.checks[what] = (counts.checks[what] ?? 0) + 1;
     },
