@@ -36,6 +36,12 @@ function currentCaller({ working_dir: folder }: Values): Caller {
   try {
     return typeof folder === "string" ? callerIn(resolve(folder), env) : { cwd: process.cwd(), env };
   } catch (cause) {
+    if (hasErrno(cause, "ERANGE")) {
+      throw new CoastError("failed", "The current folder's path is too long for this system", {
+        hint: "Run the command from a folder higher up, or name one with --working-dir",
+        cause,
+      });
+    }
     if (!hasErrno(cause, "ENOENT")) throw cause;
     throw new CoastError("failed", "The current folder no longer exists", {
       hint: "Change to another folder, and name the project with --project",

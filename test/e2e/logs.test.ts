@@ -104,9 +104,9 @@ test("a line of 30 MB is cut with a mark, and the next one is whole", async () =
   await world.coastOk(["exec", "dev", "--service", "greeter", "--root", "--", ...toLog]);
   await world.waitFor(
     "the next line",
-    async () => (await logs("greeter", "--tail", "1"))[0] === "on it goes",
+    async () => (await logs("dev", "greeter", "--tail", "1"))[0] === "on it goes",
   );
-  const [, long, next] = await logs("greeter", "--tail", "all");
+  const [, long, next] = await logs("dev", "greeter", "--tail", "all");
   expect(long.replace(/^é+/, "")).toBe(" [coast: the rest of this line is left out]");
   expect(long.length).toBeLessThan(300_000);
   expect(next).toBe("on it goes");
