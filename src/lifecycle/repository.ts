@@ -97,6 +97,6 @@ export function instancesOn(
   { path, gitDir }: { path: string; gitDir?: string },
 ): InstanceRecord[] {
   return state.instances.filter(({ worktree }) =>
-    gitDir === undefined ? worktree.path === path : belongsTo(worktree, { path, gitDir } as Worktree),
+    gitDir === undefined ? worktree.path === path : belongsTo(worktree, { path, gitDir }),
   );
 }

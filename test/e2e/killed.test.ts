@@ -137,3 +137,36 @@ test("a killed archive is undone before its last check and finished after it, an
   expect(await world.coastJson(["worktree", "snapshots"])).toMatchObject([{ branch: "served" }]);
   expect(readdirSync(world.root).filter((name) => /served|archived/.test(name))).toEqual([]);
 });
+
+test("a killed run takes back the worktree that it added, with the files that it copied there", async () => {
+  await world.write({ ".env": "copied" });
+  const args = ["run", "brief", "-w", "brief", "--create"];
+  await cutShort(world, args, { cue: '"unfinished": "run"', where: "state", how: "kill -9", afterMs: 0 });
+  expect(await world.coastJson(["ls"])).toEqual([]);
+  expect(existsSync(join(world.repo, ".worktrees/brief"))).toBe(false);
+  expect(await world.git(["branch", "--list", "brief"])).toBe("");
+});
+
+test("a killed removal with data is finished, of an instance and of a shared service", async () => {
+  const Coastfile = `[coast]\nname = "cached"\n[services.idle]\ncommand = "sleep 600"
+[shared_services.cache]\nimage = "redis:8"\nauto_create_db = true\ninject = "env:REDIS_URL"\n`;
+  await using cached = await startWorld({ files: { Coastfile } });
+  await cached.coastOk(["run", "dev"]);
+  expect(await cached.coastJson(["shared-services", "ps"])).toMatchObject([
+    { databases: [{ instance: "dev" }] },
+  ]);
+  const kill = { where: "state", how: "kill -9", afterMs: 0 } as const;
+
+  await cutShort(cached, ["rm", "dev", "--with-data"], { ...kill, cue: '"wanted": "stopped"' });
+  expect(await cached.coastJson(["ls"])).toEqual([]);
+  expect(await cached.coastJson(["shared-services", "ps"])).toMatchObject([{ databases: [] }]);
+
+  await cutShort(cached, ["shared-services", "rm", "cache", "--with-data"], {
+    ...kill,
+    cue: '"wanted": "removed"',
+  });
+  expect(await cached.coastJson(["shared-services", "ps"])).toMatchObject([
+    { status: "missing", volumes: [] },
+  ]);
+  expect((await cached.objects()).containers).toEqual([]);
+});
