@@ -106,7 +106,7 @@ test("a line of 30 MB is cut with a mark, and the next one is whole", async () =
     "the next line",
     async () => (await logs("dev", "greeter", "--tail", "1"))[0] === "on it goes",
   );
-  const [, long, next] = await logs("dev", "greeter", "--tail", "all");
+  const [long, next] = (await logs("dev", "greeter", "--tail", "all")).slice(-2);
   expect(long.replace(/^é+/, "")).toBe(" [coast: the rest of this line is left out]");
   expect(long.length).toBeLessThan(300_000);
   expect(next).toBe("on it goes");
