@@ -8,7 +8,6 @@ import { mainOf } from "../select-worktree.ts";
 import type { SupplyRequest } from "../supply-request.ts";
 import { addressFor } from "./databases.ts";
 import { bringUp } from "./lifecycle.ts";
-import { checkSharedVolumes } from "./one-writer.ts";
 import { readDefinitions } from "./read-definitions.ts";
 import { inSharedTurn, recordOf, type Shared, sharedOf } from "./records.ts";
 
@@ -27,8 +26,6 @@ export async function sharedSupplies(coast: Coast, request: SupplyRequest, call:
   const { coastfile, layout } = build;
   requireDistinctTargets(coastfile);
   if (request.explain) return presentSupplies(request);
-  // Before the boot, which starts the services that have a restart policy.
-  if (before) checkSharedVolumes(coast, instance, before.model, call);
 
   const named = (name: string): Shared => sharedOf(projectId, name, build.endpoint);
   // An instance that exists may have an old build, whose definitions are not the project's any more.
