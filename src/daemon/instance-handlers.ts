@@ -8,7 +8,7 @@ import { execIn, execInAll } from "../instance/exec-attached.ts";
 import { showLogs } from "../instance/logs.ts";
 import { checkDoor } from "../instance/named.ts";
 import { listServices } from "../instance/ps.ts";
-import { removeOnRequest } from "../instance/remove-on-request.ts";
+import { nameLosses, removeOnRequest } from "../instance/remove-on-request.ts";
 import { run } from "../instance/run.ts";
 import {
   type InstanceRequest,
@@ -76,6 +76,7 @@ export function instanceHandlers(coast: Coast): Pick<Handlers, keyof typeof inst
     rm: async (input, call) => {
       try {
         const removed = await forEach(input, call, async (instance) => {
+          await nameLosses(coast, instance, call);
           await removeOnRequest(coast, instance, input.with_data, call);
           return { name: instance.name, project: instance.project.name };
         });

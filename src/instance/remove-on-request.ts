@@ -1,9 +1,32 @@
 import { withIntent } from "../state/intents.ts";
 import type { Call } from "../support/call.ts";
+import { messageOf } from "../support/errors.ts";
 import { type Coast, type Instance, instanceOf, turnOf } from "./context.ts";
+import { readDeployment } from "./deployment.ts";
 import { removeInstance } from "./remove.ts";
 import { dropDatabases, holdersOf } from "./shared/release.ts";
 import { stopInstance } from "./start-stop.ts";
+
+/** The compose volumes that go with the instance. One that is bound to a folder, as a shared one is, keeps its data. */
+export async function ownVolumes(coast: Coast, instance: Instance): Promise<string[]> {
+  const model = instance.deployment === null ? undefined : (await readDeployment(coast, instance)).model;
+  return Object.entries(model?.volumes ?? {}).flatMap(([name, volume]) =>
+    volume?.driver_opts?.device ? [] : name,
+  );
+}
+
+export async function nameLosses(coast: Coast, instance: Instance, { progress }: Call): Promise<void> {
+  // An instance whose deployment cannot be read must still be removable.
+  const volumes = await ownVolumes(coast, instance).catch((error) => {
+    progress.warn(`The volumes of ${instance.name} cannot be listed: ${messageOf(error)}`);
+    return [];
+  });
+  const losses = [
+    ...volumes.map((name) => `the volume ${name}`),
+    ...instance.build.coastfile.coast.private_paths.map((path) => `its private ${path}`),
+  ];
+  if (losses.length > 0) progress.note(`With ${instance.name} go ${losses.join(", ")}.`);
+}
 
 /** As the user asks for it: its shared databases go only `withData`. The caller holds its turn. */
 export async function removeOnRequest(

@@ -11,6 +11,7 @@ import {
 } from "../instance/context.ts";
 import { readDeployment } from "../instance/deployment.ts";
 import { mend } from "../instance/mend.ts";
+import { ownVolumes } from "../instance/remove-on-request.ts";
 import { databaseOf } from "../instance/shared/databases.ts";
 import { holdersOf } from "../instance/shared/release.ts";
 import { shutDown } from "../instance/start-stop.ts";
@@ -82,19 +83,16 @@ export async function resumeWriters(coast: Coast, instances: Instance[], interru
   await Promise.all(instances.filter(({ id }) => left.some((record) => record.id === id)).map(resume));
 }
 
-/** What goes with the instance. A volume that is bound to a folder, as a shared one is, keeps its data. */
+/** What goes with the instance. */
 export async function lossesOf(
   coast: Coast,
   instance: Instance,
   withData: boolean,
 ): Promise<ArchivedInstance> {
-  const model = instance.deployment === null ? undefined : (await readDeployment(coast, instance)).model;
   return {
     name: instance.name,
     project: instance.project.name,
-    volumes: Object.entries(model?.volumes ?? {}).flatMap(([name, volume]) =>
-      volume?.driver_opts?.device ? [] : name,
-    ),
+    volumes: await ownVolumes(coast, instance),
     private_paths: instance.build.coastfile.coast.private_paths,
     databases: holdersOf(coast, instance).flatMap((shared) => {
       const database = databaseOf(coast, shared, instance);

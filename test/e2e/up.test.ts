@@ -217,4 +217,7 @@ test("a second run on the worktree warns, up then asks which, and exec --all run
   const { stdout, stderr, exitCode } = await world.coast(["exec", "--all", "--", "sh", "-c", script]);
   expect([lines(stdout).sort(), exitCode]).toEqual([["main | main", "two | two"], 7]);
   expect(stderr).toContain("two | unfinished");
+  expect((await world.coastOk(["rm", "two"])).stderr).toMatch(
+    /With two go the volume modules, its private tmp.*Remove two/s,
+  );
 });
