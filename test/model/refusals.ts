@@ -16,6 +16,7 @@ interface Circumstances {
   daemonKilled: boolean;
   /** A worktree that it needs was moved, deleted or archived, or was checked out meanwhile. */
   worktreeChanged: boolean;
+  movedMeanwhile: boolean;
   instanceRemoved: boolean;
   instanceStopped: boolean;
   /** It named no instance, and its worktree may have had none, or several. */
@@ -44,6 +45,7 @@ function circumstancesOf(model: Model, entry: Entry): Circumstances {
         ? overlap(other, entry)
         : other.disturbs || other.effects?.presence === "archived",
     ),
+    movedMeanwhile: onWorktrees.some((other) => other.disturbs === "move" && overlap(other, entry)),
     instanceRemoved: onInstances.some(({ effects }) => effects?.status === "absent"),
     instanceStopped:
       before.some(({ status }) => status === "stopped") ||
@@ -59,7 +61,7 @@ const worktreeChanged = (facts: Circumstances): boolean => facts.worktreeChanged
 /** The cause that each failure needs. Any other failure is a fault. */
 const CAUSES: Record<string, (facts: Circumstances) => boolean> = {
   "daemon-failed": (facts) => facts.daemonKilled,
-  "no-instance": (facts) => facts.instanceRemoved || facts.noneHere || facts.worktreeChanged,
+  "no-instance": (facts) => facts.instanceRemoved || facts.noneHere || facts.movedMeanwhile,
   "not-running": (facts) => facts.instanceStopped || facts.instanceRemoved || facts.worktreeChanged,
   ambiguous: (facts) => facts.severalHere,
   "cannot-archive": (facts) => facts.worktreeBusy,
@@ -73,9 +75,10 @@ const CAUSES: Record<string, (facts: Circumstances) => boolean> = {
   "service-failed": worktreeChanged,
   "instance-failed": worktreeChanged,
   failed: worktreeChanged,
-  // A command in an instance loses its files, or is ended with the instance.
+  // A command in an instance loses its files or its working folder, or is ended with the instance.
   "exit 1": worktreeChanged,
   "exit 2": worktreeChanged,
+  "exit 126": worktreeChanged,
   "exit 137": (facts) => facts.instanceStopped || facts.instanceRemoved,
 };
 
