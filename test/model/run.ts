@@ -224,7 +224,7 @@ export async function runModel(settings: Settings): Promise<Counts> {
   };
   try {
     // An empty round checks two instances side by side, and gives them data.
-    await round(async () => {});
+    await round(() => playRound(run, []));
     while (numbers.length > 0) await round(() => playRound(run, numbers.splice(0, OPERATIONS_PER_ROUND)));
     if (model.before.instances.some(({ status }) => status === "stopped")) await round(() => startAll(run));
     return counts;
