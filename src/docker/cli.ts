@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { PassThrough } from "node:stream";
 import { execa } from "execa";
 import type { Env } from "../support/call.ts";
@@ -55,6 +56,12 @@ export async function runDocker(command: DockerCommand): Promise<{ stdout: strin
 
   throwIfInterrupted(signal);
   if (!result.failed) return result;
+  // Node.js reports a missing working folder as it does a missing program.
+  if (result.code === "ENOENT" && !existsSync(result.cwd)) {
+    throw new CoastError("no-worktree", `The folder ${result.cwd} was moved or deleted while this command ran.`, {
+      hint: "See this project's worktrees: coast worktree ls",
+    });
+  }
   if (result.code === "ENOENT") {
     throw new CoastError("engine-down", "The docker command is not on your PATH.", {
       hint: "Install Docker with its Compose plugin: https://docs.docker.com/get-docker/",
