@@ -58,9 +58,13 @@ export async function runDocker(command: DockerCommand): Promise<{ stdout: strin
   if (!result.failed) return result;
   // Node.js reports a missing working folder as it does a missing program.
   if (result.code === "ENOENT" && !existsSync(result.cwd)) {
-    throw new CoastError("no-worktree", `The folder ${result.cwd} was moved or deleted while this command ran.`, {
-      hint: "See this project's worktrees: coast worktree ls",
-    });
+    throw new CoastError(
+      "no-worktree",
+      `The folder ${result.cwd} was moved or deleted while this command ran.`,
+      {
+        hint: "See this project's worktrees: coast worktree ls",
+      },
+    );
   }
   if (result.code === "ENOENT") {
     throw new CoastError("engine-down", "The docker command is not on your PATH.", {
