@@ -1,7 +1,7 @@
 import { join, posix } from "node:path";
 import { placeOf } from "../build/layout.ts";
 import type { Coastfile } from "../coastfile/schema.ts";
-import type { Model, Service } from "../compose/model.ts";
+import type { Model, Mount, Service } from "../compose/model.ts";
 import { bindsOf, masksOf, type Place, WORKSPACE } from "../compose/mounts.ts";
 import { volumeFolder } from "../compose/volumes.ts";
 import type { Layout } from "../state/records.ts";
@@ -18,6 +18,8 @@ const USES_DATA = /redis|valkey|keydb|dragonfly|neo4j|rethinkdb|typesense/;
 const DATA_VARIABLES = ["PGDATA", "POSTGRESQL_DATA_DIR", "MYSQL_DATADIR", "ETCD_DATA_DIR"];
 const DATA_FLAG =
   /(?:\b(?:postgres|pg_ctl)\b.*?\s-D\s*|--(?:datadir|dbpath)[= ]|\b(?:redis|valkey)-server\b.*?--dir )["']?([^\s"';]+)/;
+/** The usual images take a command of flags alone as their server's. */
+const SERVER_COMMAND = /^(-|(postgres|mysqld|mariadbd|mongod)(\s|$)|$)/;
 const DATA_FILES = ["PG_VERSION", "ibdata1", "WiredTiger"];
 
 /** A folder outside the instance in which a database server keeps its files. */
@@ -35,6 +37,27 @@ export function isDataFolder(pathInContainer: string): boolean {
 
 function namedByCommand(command: unknown): string[] {
   return DATA_FLAG.exec([command ?? []].flat().join(" "))?.slice(1) ?? [];
+}
+
+/** The mounts at a data folder on which a service runs a server, and not a client, a backup or a script. */
+function servedMounts({ entrypoint, command, volumes = [] }: Service): Mount[] {
+  const words = [command ?? []].flat().join(" ");
+  if (entrypoint || !SERVER_COMMAND.test(words) || /--(version|help)\b/.test(words)) return [];
+  return volumes.filter(({ source, target, read_only }) => source && !read_only && DATA_FOLDER.test(target));
+}
+
+/** The volume or folder on which two services of one instance would each run a server, if there is one. */
+export function servedByBoth(one: Service, other: Service): string | undefined {
+  const folderOf = ({ image, environment, command }: Service, { source, volume }: Mount): string =>
+    JSON.stringify([
+      image,
+      source,
+      volume?.subpath,
+      DATA_VARIABLES.map((name) => environment?.[name]),
+      namedByCommand(command),
+    ]);
+  const taken = servedMounts(one).map((mount) => folderOf(one, mount));
+  return servedMounts(other).find((mount) => taken.includes(folderOf(other, mount)))?.source;
 }
 
 /** The instance's paths behind a service's data folders, where those are not volumes of its own. */

@@ -7,7 +7,7 @@ import type { BuildRecord, InstanceRecord } from "../state/records.ts";
 import type { Call, Env } from "../support/call.ts";
 import { digest } from "../support/digest.ts";
 import { asCoastError, CoastError, messageOf } from "../support/errors.ts";
-import { mapValues } from "../support/records.ts";
+import { filterRecord, mapValues } from "../support/records.ts";
 import { NEVER_ABORTED } from "../support/waiting.ts";
 import type { Worktree } from "../worktree/locate.ts";
 import { applySwitch, type Switch } from "./apply.ts";
@@ -17,7 +17,7 @@ import { settledDeployment } from "./next-deployment.ts";
 import type { Situation } from "./plan.ts";
 import { failureKindOf, restore } from "./restore.ts";
 import { prepareCommands } from "./running-commands.ts";
-import { asOnlyWriter } from "./shared/one-writer.ts";
+import { asOnlyWriter, refuseTwoServers } from "./shared/one-writer.ts";
 import type { Target } from "./target.ts";
 
 export interface Change {
@@ -152,6 +152,9 @@ async function commit(
 /** Applies the switch and records it, or else goes back. The caller holds the gate. */
 async function switchOrGoBack(coast: Coast, changing: Changing, sealed: string, call: Call): Promise<void> {
   const { instance, change, target, move, touched, hook } = changing;
+  const deployed = filterRecord(move.to.model.services, (_, name) => name in move.to.services);
+  const starting = filterRecord(deployed, (_, name) => move.restart.includes(name));
+  refuseTwoServers(starting, deployed, "Give each of the two services a volume of its own.");
   const moving = { ...instance, build: change.build ?? instance.build };
   try {
     const { runtime, cameUp } = await applySwitch(coast, moving, move, call);

@@ -15,7 +15,7 @@ import { NEVER_ABORTED, throwIfInterrupted, unlessInterrupted, waitFor } from ".
 import type { Coast } from "../context.ts";
 import { ensureNetworks, fixAddresses, fixedAddressesOf } from "../networks.ts";
 import { inspectAll, serviceContainers } from "../service-containers.ts";
-import { asOnlyWriter } from "../shared/one-writer.ts";
+import { asOnlyWriter, refuseTwoServers } from "../shared/one-writer.ts";
 import { composeCommand } from "../start-services.ts";
 import { syncBeforeStart } from "../watch/sync.ts";
 import { type Flag, hasFlag, type Invocation, valuesOf, wordsOf } from "./arguments.ts";
@@ -205,8 +205,29 @@ async function awaitDependencies({ stack, call }: Session, model: Model, service
   }
 }
 
+/** Without a command of its own, a one-off container of a database is a second server. */
+async function refuseOneOffServer({ stack, invocation }: Session, service: string): Promise<void> {
+  const { name, services } = stack.target.model;
+  const own = services[service];
+  if (!own || hasFlag(invocation.flags, "--entrypoint")) return;
+  const words = invocation.operands.slice(1);
+  const replaced = valuesOf(invocation.flags, "--volume").map((volume) => volume.split(":")[1]);
+  const oneOff = {
+    ...own,
+    command: words.length > 0 ? words : own.command,
+    volumes: own.volumes?.filter(({ target }) => !replaced.includes(target)) ?? [],
+  };
+  const up = (await serviceContainers(stack.runtime.inner, name)).filter(({ isUp }) => isUp);
+  refuseTwoServers(
+    { [`a one-off ${service}`]: oneOff },
+    filterRecord(services, (_, other) => up.some((container) => container.service === other)),
+    `Run a client in the server's container: docker compose exec ${service} COMMAND. Or stop the server first.`,
+  );
+}
+
 async function run(session: Session, service: string): Promise<Rest> {
   const { flags, operands } = session.invocation;
+  await refuseOneOffServer(session, service);
   const needed = hasFlag(flags, "--no-deps")
     ? []
     : withDependencies(session.stack.target.model, [service]).slice(1);

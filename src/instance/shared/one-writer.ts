@@ -1,4 +1,4 @@
-import type { Model } from "../../compose/model.ts";
+import type { Model, Service } from "../../compose/model.ts";
 import { usersOfVolume } from "../../compose/volumes.ts";
 import { LABEL } from "../../docker/labels.ts";
 import type { Call } from "../../support/call.ts";
@@ -7,7 +7,7 @@ import { isWithin, realPathOfNew } from "../../support/files.ts";
 import { shellWord } from "../../support/shell-word.ts";
 import { locateKnown } from "../../worktree/same-worktree.ts";
 import { type Coast, type Instance, instanceOf } from "../context.ts";
-import { type DatabaseFolder, databaseFolders, isDataFolder } from "../database-folders.ts";
+import { type DatabaseFolder, databaseFolders, isDataFolder, servedByBoth } from "../database-folders.ts";
 import { type Deployment, readDeployment } from "../deployment.ts";
 import { serviceContainers } from "../service-containers.ts";
 
@@ -107,6 +107,25 @@ export async function asOnlyWriter<T>(
     return await start();
   } finally {
     claims.delete(instance.id);
+  }
+}
+
+/** The same rule within one instance. `starting` and `beside` hold services by name. */
+export function refuseTwoServers(
+  starting: Record<string, Service>,
+  beside: Record<string, Service>,
+  hint: string,
+): void {
+  for (const [name, service] of Object.entries(starting)) {
+    for (const [otherName, other] of Object.entries(beside)) {
+      const folder = name === otherName ? undefined : servedByBoth(service, other);
+      if (folder === undefined) continue;
+      throw new CoastError(
+        "service-failed",
+        `${otherName} runs a database on ${folder}, and a second server, ${name}, would ruin its data.`,
+        { hint },
+      );
+    }
   }
 }
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { databaseFolders } from "../../../src/instance/database-folders.ts";
+import { databaseFolders, servedByBoth } from "../../../src/instance/database-folders.ts";
 import { deployed } from "./situations.ts";
 
 const BUILD = {
@@ -34,4 +34,22 @@ test("a bare service's folder is read from its command", () => {
   expect(databaseFolders({ model: { services: {} }, services: {}, bare }, BUILD)).toMatchObject([
     { path: "/old/pgdata" },
   ]);
+});
+
+const DATA = { type: "volume", source: "pg", target: "/var/lib/postgresql/data" };
+const SERVER = { image: "postgres:17", volumes: [DATA] };
+
+test.each([
+  [{}, "pg"],
+  [{ command: ["postgres", "-c", "fsync=off"] }, "pg"],
+  [{ command: ["-c", "fsync=off"] }, "pg"],
+  [{ command: ["psql", "-h", "db"] }, undefined],
+  [{ command: ["postgres", "--version"] }, undefined],
+  [{ entrypoint: ["/backup.sh"] }, undefined],
+  [{ image: "a-backup-tool" }, undefined],
+  [{ environment: { PGDATA: "/var/lib/postgresql/data/other" } }, undefined],
+  [{ volumes: [{ ...DATA, source: "other" }] }, undefined],
+  [{ volumes: [{ ...DATA, read_only: true }] }, undefined],
+])("a copy of a server with %j runs a second one on %j", (change, folder) => {
+  expect(servedByBoth(SERVER, { ...SERVER, ...change })).toBe(folder);
 });
