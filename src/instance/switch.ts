@@ -6,7 +6,7 @@ import { type ReadyHook, runReadyHook } from "../hooks/ready-hook.ts";
 import type { BuildRecord, InstanceRecord } from "../state/records.ts";
 import type { Call, Env } from "../support/call.ts";
 import { digest } from "../support/digest.ts";
-import { asCoastError, CoastError, messageOf } from "../support/errors.ts";
+import { asCoastError, CoastError, isDiskFull, messageOf } from "../support/errors.ts";
 import { filterRecord, mapValues } from "../support/records.ts";
 import { NEVER_ABORTED } from "../support/waiting.ts";
 import type { Worktree } from "../worktree/locate.ts";
@@ -149,12 +149,28 @@ async function commit(
   });
 }
 
+/** On a full disk, the deployment that was sealed before the start serves: it names the same code. */
+async function sealSettled(
+  coast: Coast,
+  { instance, move }: Changing,
+  { settled, sealed }: { settled: Deployment; sealed: string },
+  call: Call,
+): Promise<string> {
+  if (digest(settled) === digest(move.to)) return sealed;
+  try {
+    return await coast.vault.seal(instance.id, settled);
+  } catch (error) {
+    if (!isDiskFull(error)) throw error;
+    call.progress.warn(
+      "The disk is full, so files that the services wrote as they started may show as drift. Make room with: coast prune",
+    );
+    return sealed;
+  }
+}
+
 /** Applies the switch and records it, or else goes back. The caller holds the gate. */
 async function switchOrGoBack(coast: Coast, changing: Changing, sealed: string, call: Call): Promise<void> {
   const { instance, change, target, move, touched, hook } = changing;
-  const deployed = filterRecord(move.to.model.services, (_, name) => name in move.to.services);
-  const starting = filterRecord(deployed, (_, name) => move.restart.includes(name));
-  refuseTwoServers(starting, deployed, "Give each of the two services a volume of its own.");
   const moving = { ...instance, build: change.build ?? instance.build };
   try {
     const { runtime, cameUp } = await applySwitch(coast, moving, move, call);
@@ -167,13 +183,9 @@ async function switchOrGoBack(coast: Coast, changing: Changing, sealed: string, 
         call,
       );
     const settled = await settledDeployment(move.to, target, { started: move.restart, cameUp });
+    const record = await sealSettled(coast, changing, { settled, sealed }, call);
     // A switch that cannot be recorded goes back like any other that fails.
-    await commit(
-      coast,
-      changing,
-      settled,
-      digest(settled) === digest(move.to) ? sealed : await coast.vault.seal(instance.id, settled),
-    );
+    await commit(coast, changing, settled, record);
   } catch (failure) {
     const isOfServices = failureKindOf(failure) === "services";
     if (!move.from) {
@@ -237,6 +249,9 @@ export async function carryOut(coast: Coast, changing: Changing, call: Call): Pr
   // With a notice, the hook may have failed last time.
   if (change.purpose === "up" && !change.build && !(hook && instance.notice) && changesNothing(move, touched))
     return withSealed(coast, instance, move.to, (sealed) => commit(coast, changing, move.to, sealed));
+  const deployed = filterRecord(move.to.model.services, (_, name) => name in move.to.services);
+  const starting = filterRecord(deployed, (_, name) => move.restart.includes(name));
+  refuseTwoServers(starting, deployed, "Give each of the two services a volume of its own.");
   const record = async (sealed: string): Promise<void> => {
     if (move.from) {
       const stopped = move.replace ? "all" : touched;

@@ -233,7 +233,8 @@ test("an assign that is under way when the disk fills is recorded all the same",
   await world.waitFor("the new server", () => readFile(join(other, "app/started")));
   await fillDisk();
   await world.write({ "app/go": "" }, other);
-  expect(await assigning).toMatchObject({ exitCode: 0 });
+  const outcome = await assigning;
+  expect(outcome.exitCode, outcome.stderr).toBe(0);
   // A new daemon knows only what is on the disk.
   await world.coastOk(["daemon", "restart"]);
   expect(await world.coastJson(["ls"])).toMatchObject([{ status: "running", worktree_path: other }]);
